@@ -1,0 +1,42 @@
+// Package solvers holds the forward problems, priors, noise models and classical
+// inverses. It knows nothing of pipelines or the store.
+package solvers
+
+import (
+	"context"
+
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+)
+
+type (
+	// Grid is a regular array of nodes on the unit square, stored row by row.
+	Grid = linear.Grid
+	// Layout is the arrangement of one case's data.
+	Layout = linear.Layout
+	// Matrix is a dense or sparse real matrix.
+	Matrix = linear.Matrix
+)
+
+// Problem is a linear map from a real field to data.
+type Problem interface {
+	// Layout describes the data.
+	Layout() Layout
+	// Grid returns the nodes of a mesh with that many cells a side. A problem
+	// with a grid of its own ignores cells.
+	Grid(cells int) Grid
+	// Discretise prepares the map on Grid(cells). It is cheap: the work is done
+	// block by block.
+	Discretise(cells int) (Operator, error)
+}
+
+// Operator is a [Problem] on one mesh: the real matrix H with data = H·field,
+// for a field given by its nodal values. H is often too large to hold, so it
+// comes in blocks of consecutive rows, one for each wavenumber.
+type Operator interface {
+	// Blocks returns the number of blocks.
+	Blocks() int
+	// Block computes block i. It is safe for concurrent use, and its result does
+	// not depend on threads. Callers do not modify the matrix, and call release
+	// when they are done with it, so that its memory can serve another block.
+	Block(ctx context.Context, i, threads int) (rows *Matrix, release func(), err error)
+}
