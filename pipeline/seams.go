@@ -1,0 +1,118 @@
+package pipeline
+
+import (
+	"context"
+	"time"
+
+	"github.com/vinet-project/vinet/artifacts"
+)
+
+// A Status is how a stage ended in a run.
+type Status string
+
+// The ways a stage can end.
+const (
+	Ran     Status = "ran"
+	Cached  Status = "cached"
+	Failed  Status = "failed"
+	Skipped Status = "skipped" // an input failed, or the run stopped first
+)
+
+// An Observer follows a run. Calls come one at a time, and must return quickly.
+type Observer interface {
+	Observe(Event)
+}
+
+// An EventKind says what happened to a stage.
+type EventKind int
+
+// Every stage ends with Finished. One that is computed has Started before it.
+const (
+	Started EventKind = iota
+	Progressed
+	Finished
+)
+
+// An Event is a change in one stage.
+type Event struct {
+	Kind    EventKind
+	Address string
+
+	// Done of Total steps are finished. Done starts above zero after a resume.
+	// Loss is NaN unless the stage reports one. They come with Progressed.
+	Done, Total int
+	Loss        float64
+
+	// Status, Elapsed and, for a failure, Err come with Finished.
+	Status  Status
+	Elapsed time.Duration
+	Err     error
+}
+
+// An Executor runs tasks in other processes. Stages expected to take under a
+// second, and with no resources block, are not sent to it.
+type Executor interface {
+	// Execute has [Work] called on the task's Spec, with the same store or the
+	// same remote, and returns when that has succeeded or finally failed. When
+	// ctx ends it stops the work. It is called concurrently.
+	Execute(ctx context.Context, task Task) error
+}
+
+// A Task is one stage, or one batch of stages, for an [Executor].
+type Task struct {
+	// ID is the same for the same work in any run.
+	ID string
+	// Addresses and Keys list the stages.
+	Addresses []string
+	Keys      []artifacts.Key
+	// Spec names the blob that tells a worker all it needs.
+	Spec artifacts.Digest
+	// Resources is what the resources block asks for, and Estimate is what the
+	// stages themselves expect.
+	Resources Resources
+	Estimate  Estimate
+}
+
+// Resources is a stage's resources block, which never enters its key. What the
+// block leaves out is zero.
+type Resources struct {
+	CPUs      int
+	Memory    int64 // bytes
+	Time      time.Duration
+	Partition string
+	Account   string
+}
+
+// A Summary describes a run without its timings or its host. Everything in it
+// is sorted by name.
+type Summary struct {
+	Variables []Setting      `json:"variables"`
+	Stages    []StageSummary `json:"stages"` // problems too
+	Checks    []CheckResult  `json:"checks"`
+}
+
+// A StageSummary describes one finished stage or problem.
+type StageSummary struct {
+	Address  string           `json:"address"`
+	Type     string           `json:"type"`
+	Version  int              `json:"version"`
+	Key      artifacts.Key    `json:"key"`
+	Digest   artifacts.Digest `json:"digest"`
+	Inputs   []string         `json:"inputs,omitempty"` // addresses
+	Settings []Setting        `json:"settings,omitempty"`
+}
+
+// A Setting is a name, dotted within nested blocks, and its value as HCL
+// text. A reference appears as its address and a file as its digest.
+type Setting struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
+
+// A CheckResult is the outcome of a check block.
+type CheckResult struct {
+	Name   string `json:"name"`
+	Passed bool   `json:"passed"`
+	// Message is the block's message, if the check failed.
+	Message string `json:"message,omitempty"`
+}

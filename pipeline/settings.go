@@ -1,0 +1,115 @@
+package pipeline
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+
+	"github.com/vinet-project/vinet/artifacts"
+)
+
+// A Ref is a setting that points at another stage or at a problem.
+type Ref struct {
+	// Address is for messages. It is not in the key, so it must not reach an artifact.
+	Address string
+	// Type and Kind are those of the block pointed at.
+	Type, Kind string
+	// Settings is its decoded settings struct.
+	Settings Stage
+
+	node *node
+}
+
+// Artifact returns the result of the block pointed at. It is for use in Run.
+func (r Ref) Artifact() *artifacts.Artifact { return r.node.artifact.Load() }
+
+// A File is a setting that names an input file, relative to the pipeline file.
+// Its content enters the key, and its name does not.
+type File struct {
+	// Name is the path, for messages. It must not reach an artifact.
+	Name string
+
+	input *input
+}
+
+// Open opens the file. In Run it opens the copy that was taken when the run
+// began, which later edits do not touch.
+func (f File) Open() (*artifacts.Reader, error) {
+	if f.input.store == nil {
+		return artifacts.OpenFile(f.Name)
+	}
+	return f.input.store.OpenBlob(context.Background(), f.input.blob.Digest)
+}
+
+// An input is a file that one or more settings name.
+type input struct {
+	path  string
+	blob  artifacts.Blob   // set once it has been hashed
+	store *artifacts.Store // set once the store holds a copy
+}
+
+// A Seed is a setting given as a number or as text. The number 1 and the text
+// "1" are the same seed.
+type Seed string
+
+// Uint64 returns the first eight bytes of the seed's SHA-256.
+func (s Seed) Uint64() uint64 {
+	sum := sha256.Sum256([]byte(s))
+	return binary.LittleEndian.Uint64(sum[:])
+}
+
+// A Range is a setting given as [low, high], or as one number that is both.
+type Range struct{ Low, High float64 }
+
+// A Choice is a nested block whose label picks one of the [Registry]'s
+// variants, as in prior "bumps_in_ring" {}. An optional one that is absent has
+// an empty Label.
+type Choice[T any] struct {
+	Label string
+	Value T
+}
+
+func (Choice[T]) isChoice() {}
+
+// A Validation collects the complaints of a [Validator].
+type Validation struct {
+	where *places
+	diags hcl.Diagnostics
+}
+
+// Errorf reports that a setting is wrong. The name is that of an attribute or
+// a block, or a dotted path such as "network.kind"; the message points there,
+// or at the nearest enclosing block if the setting was not written.
+func (v *Validation) Errorf(name, format string, args ...any) {
+	summary := "Invalid settings"
+	if name != "" {
+		summary = fmt.Sprintf("Invalid %q", name)
+	}
+	at, _ := v.where.find(name)
+	v.diags = append(v.diags, errorAt(at, summary, format, args...))
+}
+
+// places records where a block and its settings were written.
+type places struct {
+	at     hcl.Range
+	within map[string]*places
+}
+
+func (p *places) find(path string) (at hcl.Range, exact bool) {
+	for name := range strings.SplitSeq(path, ".") {
+		next, ok := p.within[name]
+		if !ok {
+			return p.at, false
+		}
+		p = next
+	}
+	return p.at, true
+}
+
+func errorAt(at hcl.Range, summary, format string, args ...any) *hcl.Diagnostic {
+	return &hcl.Diagnostic{Severity: hcl.DiagError, Summary: summary, Detail: fmt.Sprintf(format, args...), Subject: &at}
+}
