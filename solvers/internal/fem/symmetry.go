@@ -1,0 +1,69 @@
+package fem
+
+import (
+	"math"
+	"slices"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+)
+
+// symmetry is one of the four motions of the square that preserve its triangles.
+// Each is its own inverse.
+type symmetry struct {
+	transpose bool // (x, y) → (y, x)
+	turn      bool // (x, y) → (1 − x, 1 − y)
+}
+
+func (s symmetry) point(p Point) Point {
+	if s.transpose {
+		p = Point{p.Y, p.X}
+	}
+	if s.turn {
+		p = Point{1 - p.X, 1 - p.Y}
+	}
+	return p
+}
+
+// move sets dst to the image under s of a field with side nodes a side.
+func move[T kernels.Float](dst, src []T, side int, s symmetry) {
+	if s.transpose {
+		const band = 16 // columns of src that share cache lines
+		for left := 0; left < side; left += band {
+			for row := range side {
+				for col, v := range src[row*side+left : row*side+min(left+band, side)] {
+					dst[(left+col)*side+row] = v
+				}
+			}
+		}
+	} else {
+		copy(dst, src)
+	}
+	if s.turn {
+		slices.Reverse(dst)
+	}
+}
+
+// mirror is a sensor whose rows are the image of another sensor's.
+type mirror struct {
+	sensor, original int
+	symmetry         symmetry
+}
+
+// findMirrors divides sensors into those that need a solve and those that, in a
+// uniform medium, are images of the former.
+func findMirrors(sensors []Point) (originals []int, mirrors []mirror) {
+	key := func(p Point) Point { return Point{math.Round(p.X * 1e13), math.Round(p.Y * 1e13)} }
+	seen := map[Point]int{}
+next:
+	for i, p := range sensors {
+		for _, s := range []symmetry{{}, {turn: true}, {transpose: true}, {true, true}} {
+			if original, ok := seen[key(s.point(p))]; ok {
+				mirrors = append(mirrors, mirror{i, original, s})
+				continue next
+			}
+		}
+		seen[key(p)] = i
+		originals = append(originals, i)
+	}
+	return originals, mirrors
+}
