@@ -1,0 +1,264 @@
+package arrays
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// sampleLine is one of the lines from which a dialect is found.
+type sampleLine struct {
+	number int
+	text   string
+}
+
+// bestSeparator returns the separator that finds the most of a line to be
+// numbers, and that share. A comma comes last, since it may be a decimal mark.
+func bestSeparator(line string) (best byte, share float64) {
+	line = line[:min(len(line), 1<<12)]
+	best = ' '
+	for _, separator := range []byte(";\t| ,") {
+		cells := splitCells(nil, line, separator)
+		if len(cells) == 0 || separator != ' ' && !strings.Contains(line, string(separator)) {
+			continue
+		}
+		// In "1, 2" the comma separates, although "1," is a number.
+		if separator != ',' && separator != ';' && slices.ContainsFunc(cells, func(c string) bool { return strings.HasSuffix(c, ",") || c == "," }) {
+			continue
+		}
+		values := count(cells, isValue)
+		if s := float64(values) / float64(len(cells)-count(cells, func(c string) bool { return c == "" })); s > share {
+			best, share = separator, s
+		}
+	}
+	return best, share
+}
+
+// octaveHeader matches the lines of Octave's own text format that show it to
+// hold something other than a plain table.
+var octaveHeader = regexp.MustCompile(`^# (ndims: \d+|nnz: \d+|type: (.*range|.*struct|cell|.*diagonal matrix|permutation matrix))$`)
+
+// sample returns the first lines, up to well within the data.
+func sample(t textFile) (lines []sampleLine, err error) {
+	const most, enough = 1000, 12
+	numeric := 0
+	err = t.lines(func(number int, line string) error {
+		if octaveHeader.MatchString(line) {
+			return errOctaveText
+		}
+		if isComment(line) || strings.Trim(line, ",;\t| \"") == "" {
+			return nil
+		}
+		lines = append(lines, sampleLine{number, line})
+		if _, share := bestSeparator(line); share >= 0.5 {
+			numeric++
+		}
+		if numeric == enough || len(lines) == most {
+			return errStop
+		}
+		return nil
+	})
+	return lines, err
+}
+
+var errOctaveText = errors.New("found Octave's own text format with more than one plain matrix, expected a table; save it again with save('-v7', filename)")
+
+func findDialect(t textFile) (d dialect, err error) {
+	lines, err := sample(t)
+	if err != nil {
+		return d, err
+	}
+	// Headings come first and may look like anything, so a late line decides.
+	best := 0.0
+	for _, line := range lines {
+		if separator, share := bestSeparator(line.text); share > 0 && share >= best {
+			d.separator, best = separator, share
+		}
+	}
+	if best == 0 {
+		if len(lines) == 0 {
+			return d, errors.New("found no numbers, expected rows of them; check what was saved")
+		}
+		last := lines[len(lines)-1]
+		return d, fmt.Errorf("line %d: found %.60q, expected numbers separated by commas, semicolons, tabs or spaces; check that this is the right file", last.number, last.text)
+	}
+	if d.separator == ' ' {
+		if d.separator, err = settleCommas(t); err != nil {
+			return d, err
+		}
+	}
+	d.findTable(lines)
+	d.mark, err = d.findMark(t)
+	return d, err
+}
+
+// lonePair matches a line that is either one number or two.
+var lonePair = regexp.MustCompile(`^[+-]?\d+(?:,(\d+)([eE][+-]?\d+)?)?$`)
+
+// settleCommas decides between spaces and commas as the separator, for a file
+// whose lines look like 1,5.
+func settleCommas(t textFile) (byte, error) {
+	var separator byte
+	var doubt sampleLine
+	headed := false
+	err := t.lines(func(number int, line string) error {
+		if isComment(line) || strings.Trim(line, ", \t") == "" {
+			return nil
+		}
+		line = strings.TrimSpace(line)
+		m := lonePair.FindStringSubmatch(line)
+		best, share := bestSeparator(line)
+		switch {
+		case m == nil && share < 1:
+			cells := splitCells(nil, line, ',')
+			headed = doubt.number == 0 && len(cells) == 2 && count(cells, isWord) == 2 && !strings.Contains(line, ", ")
+			return nil
+		case m == nil:
+			separator = best
+		case m[1] == "":
+			// A whole number alone on its line: there is one column.
+			separator = ' '
+		case t.Decimal == "point" || t.Decimal == "" && headed:
+			separator = ','
+		case t.Decimal == "comma" || len(m[1]) > 1 && m[1][0] == '0':
+			separator = ' '
+		default:
+			if doubt.number == 0 {
+				doubt = sampleLine{number, line}
+			}
+			return nil
+		}
+		return errStop
+	})
+	switch {
+	case err != nil || separator != 0:
+		return separator, err
+	case doubt.number == 0:
+		return ' ', nil
+	}
+	return 0, fmt.Errorf(`line %d: %.40q is either two numbers or one with a decimal comma; set decimal (--decimal) to "point" or "comma"`, doubt.number, doubt.text)
+}
+
+// findTable finds where the numbers start, below headings and beside labels.
+func (d *dialect) findTable(lines []sampleLine) {
+	rows := make([][]string, len(lines))
+	last := 0 // the last line that looks like data
+	for i, line := range lines {
+		if rows[i] = splitCells(nil, line.text, d.separator); count(rows[i], isValue) > 0 && count(rows[i], isWord) <= max(1, len(rows[i])/2) {
+			last = i
+		}
+	}
+	// A column holds labels, or nothing, if it does so in every row.
+	body := func(from int) [][]string { return rows[from : last+1] }
+	d.labels = max(0, slices.IndexFunc(rows[last], func(cell string) bool { return cell != "" && !isWord(cell) }))
+	first := 0
+	for first < last && d.isHeading(rows[first], len(rows[last])) {
+		first++
+	}
+	for column := range d.labels {
+		if slices.ContainsFunc(body(first), func(row []string) bool { return column < len(row) && isValue(row[column]) }) || first == last && rows[last][column] == "" {
+			d.labels = column
+			break
+		}
+	}
+	if first < last && isColumnCount(rows[first], body(first+1)) {
+		first++
+	}
+	// pandas and R put row numbers under an empty heading, or under none.
+	if first > 0 && d.labels == 0 && countsRows(body(first)) {
+		heading, n := rows[first-1], len(rows[first])
+		if len(heading) == n && (heading[0] == "" || heading[0] == "Unnamed: 0") || len(heading) == n-1 && strings.HasPrefix(lines[first].text, `"`) && n > 2 {
+			d.labels = 1
+		}
+	}
+	d.firstLine, d.width = lines[first].number, len(rows[first])-d.labels
+}
+
+// isHeading reports whether a row above the data is a title or names columns.
+func (d *dialect) isHeading(row []string, width int) bool {
+	if len(row) <= d.labels {
+		return true
+	}
+	data := row[d.labels:]
+	words, values := count(data, isWord), count(data, isValue)
+	switch {
+	case len(row) != width:
+		return count(row, isWord) > 0 && (d.labels == 0 || words > 0) || values == 0 && width > 1
+	case words > 0:
+		// A word in the corner may head numbers that name the columns.
+		return words >= values || isWord(data[0]) && d.labels == 0
+	}
+	return false
+}
+
+// isColumnCount recognises the heading 0, 1, 2, ... that pandas gives unnamed
+// columns, above rows that are not whole numbers like itself.
+func isColumnCount(row []string, below [][]string) bool {
+	corner := len(row) > 1 && row[0] == ""
+	if corner {
+		row = row[1:]
+	}
+	for i, cell := range row {
+		if cell != strconv.Itoa(i) {
+			return false
+		}
+	}
+	if corner {
+		return len(below[0]) > 0 && below[0][0] != ""
+	}
+	return len(row) >= 3 && !slices.ContainsFunc(below, func(cells []string) bool {
+		return slices.ContainsFunc(cells, func(cell string) bool { _, err := strconv.Atoi(cell); return err == nil })
+	})
+}
+
+// countsRows reports whether the first column holds whole numbers.
+func countsRows(rows [][]string) bool {
+	return !slices.ContainsFunc(rows, func(row []string) bool {
+		if len(row) < 2 {
+			return true
+		}
+		_, err := strconv.Atoi(row[0])
+		return err != nil
+	})
+}
+
+// findMark reads on until a number shows which the decimal mark is.
+func (d dialect) findMark(t textFile) (mark byte, err error) {
+	switch t.Decimal {
+	case "point":
+		return '.', nil
+	case "comma":
+		return ',', nil
+	}
+	var doubt sampleLine
+	err = d.rows(t, func(number int, cells []string) error {
+		for _, cell := range cells {
+			if !strings.ContainsAny(cell, ".,") {
+				continue
+			}
+			switch point, comma, differ := markEvidence(cell); {
+			case point && !comma:
+				mark = '.'
+				return errStop
+			case comma && !point:
+				mark = ','
+				return errStop
+			case differ && doubt.number == 0:
+				doubt = sampleLine{number, cell}
+			}
+		}
+		return nil
+	})
+	switch {
+	case err != nil || mark != 0:
+		return mark, err
+	case doubt.number == 0 || d.separator != ';' && !strings.Contains(doubt.text, ","):
+		return '.', nil
+	case d.separator == ';' && strings.Contains(doubt.text, ","):
+		return ',', nil
+	}
+	return 0, fmt.Errorf(`line %d: the mark in %.40q is either the decimal one or groups thousands; set decimal (--decimal) to "point" or "comma"`, doubt.number, doubt.text)
+}
