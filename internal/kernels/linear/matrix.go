@@ -1,5 +1,13 @@
 package linear
 
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+)
+
 // Matrix is a real matrix. It is dense, with Values row by row, when RowStart is
 // nil. Otherwise row i holds Values[RowStart[i]:RowStart[i+1]] at the matching
 // entries of Columns.
@@ -8,4 +16,114 @@ type Matrix struct {
 	Values     []float32
 	RowStart   []int32
 	Columns    []int32
+}
+
+// Check reports sizes or indices that do not fit together, and entries that are not finite.
+func (m *Matrix) Check() error {
+	switch {
+	case m.Rows < 1 || m.Cols < 1 || m.Rows > math.MaxInt32 || m.Cols > math.MaxInt32:
+		return fmt.Errorf("a matrix cannot be %d × %d", m.Rows, m.Cols)
+	case !finite(m.Values):
+		return errors.New("the matrix holds NaN or infinity")
+	case m.RowStart == nil && len(m.Values) != m.Rows*m.Cols:
+		return fmt.Errorf("a %d × %d matrix has %d entries", m.Rows, m.Cols, len(m.Values))
+	case m.RowStart == nil:
+		return nil
+	case len(m.RowStart) != m.Rows+1 || m.RowStart[0] != 0 || int(m.RowStart[m.Rows]) != len(m.Values) || len(m.Columns) != len(m.Values):
+		return errors.New("the sparse matrix's index arrays do not match its entries")
+	}
+	for i := range m.Rows {
+		if m.RowStart[i] > m.RowStart[i+1] {
+			return fmt.Errorf("row %d of the sparse matrix ends before it starts", i)
+		}
+	}
+	for _, column := range m.Columns {
+		if column < 0 || int(column) >= m.Cols {
+			return fmt.Errorf("a sparse matrix of %d columns has an entry in column %d", m.Cols, column)
+		}
+	}
+	return nil
+}
+
+func finite(values []float32) bool {
+	for _, v := range values {
+		if v-v != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Slice returns rows [from, to) of m. The two share their entries.
+func (m *Matrix) Slice(from, to int) *Matrix {
+	if m.RowStart == nil {
+		return &Matrix{Rows: to - from, Cols: m.Cols, Values: m.Values[from*m.Cols : to*m.Cols]}
+	}
+	first, last := m.RowStart[from], m.RowStart[to]
+	start := make([]int32, to-from+1)
+	for i := range start {
+		start[i] = m.RowStart[from+i] - first
+	}
+	return &Matrix{to - from, m.Cols, m.Values[first:last], start, m.Columns[first:last]}
+}
+
+// Row returns the entries of row i and their columns, which are nil if m is dense.
+func (m *Matrix) Row(i int) (values []float32, columns []int32) {
+	if m.RowStart == nil {
+		return m.Values[i*m.Cols:][:m.Cols], nil
+	}
+	return m.Values[m.RowStart[i]:m.RowStart[i+1]], m.Columns[m.RowStart[i]:m.RowStart[i+1]]
+}
+
+// Apply sets dst = m·x for each of the cases, which lie one after another in both.
+// A case's result does not depend on the others, or on how many there are.
+func (m *Matrix) Apply(dst, x []float32, cases int) {
+	if m.RowStart != nil {
+		m.sparse(dst, x, cases, m.Rows, m.Cols, m.gather, m.gatherLanes)
+		return
+	}
+	// With the cases as columns the matrix is the left factor, which is never copied.
+	buffer := borrow((m.Cols + m.Rows) * cases)
+	defer buffer.release()
+	in, out := buffer.data[:m.Cols*cases], buffer.data[m.Cols*cases:]
+	Transpose(in, x, cases, m.Cols)
+	kernels.Gemm(kernels.Set, kernels.RowMajor(out, m.Rows, cases),
+		kernels.RowMajor(m.Values, m.Rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
+	Transpose(dst, out, m.Rows, cases)
+}
+
+// ApplyTranspose sets dst = mᵀ·y for each of the cases, as [Matrix.Apply] does.
+func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
+	if m.RowStart != nil {
+		m.sparse(dst, y, cases, m.Cols, m.Rows, m.scatter, m.scatterLanes)
+		return
+	}
+	// A band of rows is contiguous and stays in the cache while it is used.
+	const band = 32
+	mode := kernels.Set
+	for i := 0; i < m.Rows; i += band {
+		rows := min(band, m.Rows-i)
+		kernels.Gemm(mode, kernels.RowMajor(dst, cases, m.Cols),
+			kernels.Strided(y[i:], cases, rows, m.Rows), kernels.RowMajor(m.Values[i*m.Cols:], rows, m.Cols))
+		mode = kernels.Add
+	}
+}
+
+// Transpose writes the transpose of the rows × cols matrix src to dst.
+func Transpose(dst, src []float32, rows, cols int) {
+	if rows == 1 || cols == 1 {
+		copy(dst, src[:rows*cols])
+		return
+	}
+	const tile = 16
+	for j0 := 0; j0 < cols; j0 += 16 * tile {
+		for i0 := 0; i0 < rows; i0 += tile {
+			for j := j0; j < min(j0+16*tile, cols); j++ {
+				out := dst[j*rows+i0:][:min(tile, rows-i0)]
+				for i := range out {
+					out[i] = src[(i0+i)*cols+j]
+				}
+			}
+		}
+	}
 }
