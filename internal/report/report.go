@@ -1,0 +1,133 @@
+// Package report draws the results of an experiment: one self-contained HTML
+// page, its figures as PNG and SVG, and its table as CSV, Markdown and LaTeX.
+// It knows nothing of pipelines or the store, and equal input gives equal bytes.
+//
+// A page is made in two steps. [Report.Draw] does the costly one, which depends
+// on the results alone and so can be cached. [WritePage] adds what depends on
+// how the pipeline file is written: checks, stage names and settings.
+package report
+
+// Report is everything that an experiment's figures and tables show.
+type Report struct {
+	Title string
+	// PublishedIn names the source of the published figures.
+	PublishedIn string
+	Sets        []Set
+	Training    []Training
+}
+
+// Set is one collection of cases, inverted by several methods.
+type Set struct {
+	Name string
+	// Count is the number of cases behind the scores.
+	Count   int
+	Methods []Method
+	// RankedBy names the method whose error chose the cases.
+	RankedBy string
+	// Cases are those that the reader can pick from.
+	Cases []Case
+}
+
+// Method holds one method's results over a whole set.
+type Method struct {
+	Name   string
+	Scores []Score
+	// Coverage has the stated probability of a band as X, and as Y the fraction
+	// of true values that lie in it.
+	Coverage []Point
+	// Mesh and PublishedMesh have cells a side as X and the squared error as Y.
+	Mesh, PublishedMesh []Point
+	// Noise has, for each case, the true noise size as X and the estimated as Y.
+	Noise []Point
+}
+
+// Score is a metric's mean over cases. NaN stands for a figure that is unknown.
+type Score struct {
+	Metric                    string
+	Mean, StdError, Published float64
+}
+
+// Point is a point of a curve.
+type Point struct{ X, Y float64 }
+
+// Case is one inverse problem with each method's answer.
+type Case struct {
+	// Label says why it is shown, as in "worst".
+	Label string
+	// Index is its position in the set, from 0.
+	Index int
+	// Truth is empty for real measurements.
+	Truth     Field
+	Estimates []Estimate
+	Data      Data
+}
+
+// Field holds values at a regular array of nodes, row by row, with y rising.
+type Field struct {
+	Rows, Cols int
+	Values     []float32
+}
+
+// Estimate is one method's answer for one case.
+type Estimate struct {
+	Method string
+	// Note follows the method's name over its picture, as in "misfit 1.02".
+	Note string
+	Mean Field
+	// Std and the 90% band are empty where the method gives no variance.
+	Std, Lower, Upper Field
+	// Error is the estimate less the truth, or empty where that is unknown.
+	Error Field
+}
+
+// Data are one case's measurements, or their real parts, as Rows traces of Cols
+// values. Any of the arrays may be missing.
+type Data struct {
+	Rows, Cols             int
+	Complex                bool
+	Noisy, Denoised, Clean []float32
+	// TrueNoise and EstimatedNoise are standard deviations.
+	TrueNoise, EstimatedNoise []float32
+}
+
+// Training holds one network's losses against the step.
+type Training struct {
+	Name                 string
+	Training, Validation []Point
+}
+
+// Run describes the pipeline run that made a report.
+type Run struct {
+	// File is the pipeline file's base name.
+	File      string
+	Version   string
+	CPU       string
+	Variables []Setting
+	Checks    []Check
+	// Stages lists each stage after those that it reads.
+	Stages []Stage
+}
+
+// Setting is a name and its value as a pipeline file would spell it.
+type Setting struct{ Name, Value string }
+
+// Check is the outcome of a check block.
+type Check struct {
+	Name, Message string
+	Passed        bool
+}
+
+// Stage is a node of the pipeline's graph. A problem is one without a digest.
+type Stage struct {
+	Address string
+	// Block is the address without an instance's key.
+	Block       string
+	Key, Digest string
+	Settings    []Setting
+	// Inputs are addresses.
+	Inputs []string
+}
+
+func (f Field) empty() bool { return len(f.Values) == 0 }
+
+func (f Field) row(r int) []float32 { return f.Values[r*f.Cols : (r+1)*f.Cols] }

@@ -1,0 +1,71 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+)
+
+// figures returns the charts that sum up the whole set.
+func (s Set) figures() []Figure {
+	coverage := &chart{title: "Coverage of the bands", xLabel: "stated", yLabel: "observed", diagonal: true}
+	noise := &chart{title: "Noise size of each case", xLabel: "true", yLabel: "estimated", diagonal: true}
+	mesh := &chart{title: "Error against mesh", xLabel: "cells a side", yLabel: "squared error", logY: true}
+	var drawn [][]Point
+	for i, m := range s.Methods {
+		coverage.add(m.Name, lineColor(i), dottedLine, m.Coverage)
+		// Networks that share a first phase give the same estimates of the noise.
+		if !slices.ContainsFunc(drawn, func(p []Point) bool { return slices.Equal(p, m.Noise) }) {
+			noise.add(m.Name, lineColor(i), dots, thinned(m.Noise))
+			drawn = append(drawn, m.Noise)
+		}
+		if s.hasMeshes() {
+			mesh.add(m.Name, lineColor(i), dottedLine, m.Mesh)
+			mesh.add(m.Name+", published", lineColor(i), dashed, m.PublishedMesh)
+		}
+	}
+	return slices.Concat(
+		coverage.figures(fileName("set", s.Name, "coverage")),
+		noise.figures(fileName("set", s.Name, "noise")),
+		mesh.figures(fileName("set", s.Name, "mesh")),
+	)
+}
+
+func (s Set) hasMeshes() bool {
+	return slices.ContainsFunc(s.Methods, func(m Method) bool { return len(m.Mesh) > 1 })
+}
+
+func (s Set) casePrefix(c Case) string { return fileName("set", s.Name, "case", fmt.Sprint(c.Index)) }
+
+func (r *Report) trainingFigures() []Figure {
+	var figures []Figure
+	for _, t := range r.Training {
+		ch := &chart{title: t.Name, xLabel: "step", yLabel: "loss", logY: true}
+		ch.add("training", lineColor(0), solid, thinned(t.Training))
+		ch.add("validation", lineColor(1), dottedLine, thinned(t.Validation))
+		figures = append(figures, ch.figures(fileName("training", t.Name))...)
+	}
+	return figures
+}
+
+// Figures returns every figure of the page, and each case's as one sheet, all
+// under different names.
+func (r *Report) Figures() []Figure {
+	var all []Figure
+	for _, s := range r.Sets {
+		all = append(all, s.figures()...)
+		for _, c := range s.Cases {
+			f := c.figures(s.casePrefix(c))
+			all = append(all, f.sheet(s.casePrefix(c)))
+			all = slices.Concat(all, f.truth, slices.Concat(f.methods...), f.sections, f.data)
+		}
+	}
+	all = append(all, r.trainingFigures()...)
+	taken := map[string]bool{}
+	for i, f := range all {
+		for n := 2; taken[all[i].Name]; n++ {
+			all[i].Name = fmt.Sprintf("%s-%d", f.Name, n)
+		}
+		taken[all[i].Name] = true
+	}
+	return all
+}
