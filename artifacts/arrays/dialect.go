@@ -3,6 +3,7 @@ package arrays
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -29,6 +30,10 @@ func bestSeparator(line string) (best byte, share float64) {
 		if separator != ',' && separator != ';' && slices.ContainsFunc(cells, func(c string) bool { return strings.HasSuffix(c, ",") || c == "," }) {
 			continue
 		}
+		// Alone on its line, 1,234.5 is two numbers.
+		if separator == ' ' && len(cells) == 1 && cells[0] == strings.TrimSpace(line) && !lonePair.MatchString(cells[0]) && count(splitCells(nil, line, ','), isValue) > 1 {
+			continue
+		}
 		values := count(cells, isValue)
 		if s := float64(values) / float64(len(cells)-count(cells, func(c string) bool { return c == "" })); s > share {
 			best, share = separator, s
@@ -48,6 +53,9 @@ func sample(t textFile) (lines []sampleLine, err error) {
 	err = t.lines(func(number int, line string) error {
 		if octaveHeader.MatchString(line) {
 			return errOctaveText
+		}
+		if strings.Contains(line, "%%MatrixMarket") {
+			return errors.New("found a Matrix Market banner, expected it at the very start of the file; remove what comes before it")
 		}
 		if isComment(line) || strings.Trim(line, ",;\t| \"") == "" {
 			return nil
@@ -164,7 +172,7 @@ func (d *dialect) findTable(lines []sampleLine) {
 			break
 		}
 	}
-	if first < last && isColumnCount(rows[first], body(first+1)) {
+	if first < last && len(rows[first]) > 0 && d.numbersColumns(rows[first], body(first+1)) {
 		first++
 	}
 	// pandas and R put row numbers under an empty heading, or under none.
@@ -175,6 +183,13 @@ func (d *dialect) findTable(lines []sampleLine) {
 		}
 	}
 	d.firstLine, d.width = lines[first].number, len(rows[first])-d.labels
+
+	// Columns of remarks have a heading, and no numbers.
+	hasValue := func(row []string) bool { return slices.ContainsFunc(row[min(d.labels+d.width-1, len(row)):], isValue) }
+	for first > 0 && d.width > 1 && len(rows[first-1]) >= d.labels+d.width && !slices.ContainsFunc(body(first), hasValue) && isWord(rows[first][d.labels+d.width-1]) {
+		d.width--
+	}
+	d.remarks = first > 0 && len(rows[first-1]) > d.labels+d.width
 }
 
 // isHeading reports whether a row above the data is a title or names columns.
@@ -185,44 +200,64 @@ func (d *dialect) isHeading(row []string, width int) bool {
 	data := row[d.labels:]
 	words, values := count(data, isWord), count(data, isValue)
 	switch {
+	case isValue(data[0]) && values > words:
+		return false
 	case len(row) != width:
-		return count(row, isWord) > 0 && (d.labels == 0 || words > 0) || values == 0 && width > 1
-	case words > 0:
-		// A word in the corner may head numbers that name the columns.
-		return words >= values || isWord(data[0]) && d.labels == 0
+		return words > 0 || values == 0 && width > 1
+	case words == 0 || slices.ContainsFunc(data, markedNumber.MatchString) && (values > 0 || width == 1):
+		return false
 	}
-	return false
+	// A word in the corner may head an axis, such as ascending angles.
+	return words > values || isWord(data[0]) && d.labels == 0 && ascends(data[1:])
 }
 
-// isColumnCount recognises the heading 0, 1, 2, ... that pandas gives unnamed
-// columns, above rows that are not whole numbers like itself.
-func isColumnCount(row []string, below [][]string) bool {
-	corner := len(row) > 1 && row[0] == ""
-	if corner {
-		row = row[1:]
+// markedNumber matches a value that someone has qualified, such as "about 0.25".
+var markedNumber = regexp.MustCompile(`^\D{1,12}\d+[.,]\d+$`)
+
+func ascends(cells []string) bool {
+	previous := math.Inf(-1)
+	for _, cell := range cells {
+		v, ok := parseReal(strings.Replace(cell, ",", ".", 1))
+		if !ok || v <= previous {
+			return false
+		}
+		previous = v
 	}
-	for i, cell := range row {
-		if cell != strconv.Itoa(i) {
+	return true
+}
+
+// numbersColumns recognises the heading 0, 1, 2, ... that pandas gives unnamed
+// columns, or 1, 2, 3, ... beside a corner. Unless the corner is empty, the rows
+// below must differ from it in having no whole numbers.
+func (d *dialect) numbersColumns(row []string, below [][]string) bool {
+	corner := d.labels
+	if row[0] == "" {
+		corner = max(corner, 1)
+	}
+	numbers := row[min(corner, len(row)):]
+	from := 0
+	if corner > 0 && len(numbers) > 1 && numbers[0] == "1" {
+		from = 1
+	}
+	for i, cell := range numbers {
+		if cell != strconv.Itoa(from+i) {
 			return false
 		}
 	}
-	if corner {
-		return len(below[0]) > 0 && below[0][0] != ""
+	if row[0] == "" && len(below[0]) > 0 && below[0][0] != "" {
+		return true
 	}
-	return len(row) >= 3 && !slices.ContainsFunc(below, func(cells []string) bool {
-		return slices.ContainsFunc(cells, func(cell string) bool { _, err := strconv.Atoi(cell); return err == nil })
-	})
+	return len(numbers) >= 3 && !slices.ContainsFunc(below, func(cells []string) bool { return slices.ContainsFunc(cells, isWhole) })
+}
+
+func isWhole(cell string) bool {
+	_, err := strconv.Atoi(cell)
+	return err == nil
 }
 
 // countsRows reports whether the first column holds whole numbers.
 func countsRows(rows [][]string) bool {
-	return !slices.ContainsFunc(rows, func(row []string) bool {
-		if len(row) < 2 {
-			return true
-		}
-		_, err := strconv.Atoi(row[0])
-		return err != nil
-	})
+	return !slices.ContainsFunc(rows, func(row []string) bool { return len(row) < 2 || !isWhole(row[0]) })
 }
 
 // findMark reads on until a number shows which the decimal mark is.

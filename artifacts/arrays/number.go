@@ -77,7 +77,10 @@ func parseCell(s string, mark byte) (z complex128, isComplex, ok bool) {
 		re, okRe = parseMarked(strings.TrimSpace(s[:split]), mark)
 	}
 	// Old versions of numpy.savetxt wrote 1+-2j, and Excel writes 1+i.
-	imag := strings.Replace(strings.ReplaceAll(s[split:], " ", ""), "+-", "-", 1)
+	imag := s[split:]
+	if split > 0 {
+		imag = strings.Replace(imag[:1]+strings.TrimSpace(imag[1:]), "+-", "-", 1)
+	}
 	if imag == "+" || imag == "-" {
 		imag += "1"
 	}

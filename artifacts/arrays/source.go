@@ -118,7 +118,7 @@ func (s Source) members() ([]member, error) {
 		return nil, errHDF5
 	case at(124, "\x00\x01IM"), at(124, "\x01\x00MI"):
 		return matMembers(s.R, s.Size, head[126] == 'M')
-	case at(0, "MATLAB 5.0 MAT-file") && s.Size < matHeaderSize:
+	case at(0, "MATLAB 5") && s.Size < matHeaderSize:
 		return nil, errTruncated
 	case at(0, "\x80\x02"), at(0, "\x80\x03"), at(0, "\x80\x04"), at(0, "\x80\x05"):
 		return nil, errPickle

@@ -14,6 +14,7 @@ type dialect struct {
 	firstLine int  // the lines before are titles and headings
 	labels    int  // leading columns that hold no data
 	width     int  // columns of data
+	remarks   bool // columns of text may follow them
 }
 
 // isComment reports whether a line is a comment of NumPy, MATLAB or C.
@@ -83,7 +84,11 @@ func (d dialect) rows(t textFile, use func(number int, cells []string) error) er
 		if cells = splitCells(cells[:0], line, d.separator); len(cells) == 0 {
 			return nil
 		}
-		return use(number, cells[min(d.labels, len(cells)):])
+		data := cells[min(d.labels, len(cells)):]
+		if d.remarks && len(data) > d.width && count(data[d.width:], isValue) == 0 {
+			data = data[:d.width]
+		}
+		return use(number, data)
 	})
 }
 

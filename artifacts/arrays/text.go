@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/width"
 )
 
 // maxLine is the longest line of a text file, in bytes.
@@ -65,7 +66,7 @@ func (t textFile) lines(use func(number int, line string) error) error {
 		number++
 		line := scanner.Text()
 		if strings.ContainsFunc(line, func(r rune) bool { return r > 0x7f }) {
-			line = typography.Replace(line)
+			line = typography.Replace(width.Fold.String(line))
 		}
 		// 0x1a is the end-of-file mark of DOS.
 		if line = strings.Trim(line, " \x1a"); strings.TrimSpace(line) == "" {
