@@ -27,7 +27,8 @@ type Helmholtz struct {
 	// Thickness is the layer's, at most 1. It defaults to 0.1.
 	Thickness float64
 	// MassBlend is the share of the consistent mass matrix, the rest being
-	// lumped. It defaults to [DefaultMassBlend]; 1 is the plain Galerkin method.
+	// lumped, first along the cells' diagonals. It defaults to [DefaultMassBlend];
+	// 1 is the plain Galerkin method.
 	MassBlend *float64
 }
 

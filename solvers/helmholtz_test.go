@@ -41,7 +41,8 @@ func TestHelmholtzAgainstFreeSpace(t *testing.T) {
 		r := math.Hypot(x-0.5, y-0.5)
 		return -0.5 * min(max(0.5+cells*min(r-0.36, 0.45-r), 0), 1)
 	})
-	p := Helmholtz{Wavenumbers: []float64{1, 10, 48}}
+	// The ring barely radiates at 29, where the relative error is largest.
+	p := Helmholtz{Wavenumbers: []float64{1, 10, 29, 48}}
 	smooth, rings := meshData(t, p, cells, atNodes(cells, smoothSource)), meshData(t, p, cells, inRing)
 	for i, k := range p.Wavenumbers {
 		tolerance := 0.003
@@ -61,7 +62,7 @@ func TestHelmholtzIsSecondOrder(t *testing.T) {
 	sensors := BoundarySensors(5)
 	want := greensIntegral(20, sensors)
 	for _, blend := range []float64{1, DefaultMassBlend} {
-		checkSecondOrder(t, Helmholtz{Wavenumbers: []float64{20}, Sensors: sensors, Thickness: 0.4, MassBlend: &blend}, 30, smoothSource, want)
+		checkSecondOrder(t, Helmholtz{Wavenumbers: []float64{20}, Sensors: sensors, Thickness: 0.7, MassBlend: &blend}, 30, smoothSource, want)
 	}
 }
 
@@ -109,13 +110,13 @@ func TestHelmholtzInAVariableMedium(t *testing.T) {
 	for _, s := range p.Sensors {
 		want = append(want, complex(w(s.X, s.Y), 0))
 	}
-	checkSecondOrder(t, p, 30, source, want)
+	checkSecondOrder(t, p, 50, source, want)
 }
 
 func TestHelmholtzAtTheResonanceOfABox(t *testing.T) {
 	// With its layer this mesh has 64 cells a side, so it is cut into boxes of 8, 16
 	// and 32. A box's lowest eigenvalue is known for the lumped mass.
-	const cells, step = 40, 1e-4
+	const cells, step = 24, 1e-4
 	source := atNodes(cells, smoothSource)
 	for _, box := range []float64{8, 16} {
 		resonance := math.Sqrt(8) * cells * math.Sin(math.Pi/(2*box))

@@ -12,7 +12,7 @@ const (
 	// layerExponent is the power with which absorption rises through the layer.
 	layerExponent = 2.3
 	// minLayerCells resolves the decay in the layer on a coarse mesh too.
-	minLayerCells = 12
+	minLayerCells = 20
 )
 
 // Mesh is the part of a problem that all its equations share.
@@ -49,28 +49,20 @@ func (m Mesh) LayerCells() int {
 	return max(int(math.Round(m.Layer*float64(m.Cells))), minLayerCells)
 }
 
-// triangles describes the lower and the upper half of a unit cell.
+// triangles describes the lower and the upper half of a unit cell. The right angle
+// is at the second corner.
 var triangles = [2]struct {
 	corners  [3]int     // as in sparse.Element
 	dx, dy   [3]float64 // gradients of the basis functions
 	centroid Point
 }{
 	{[3]int{0, 1, 3}, [3]float64{-1, 1, 0}, [3]float64{0, -1, 1}, Point{2.0 / 3, 1.0 / 3}},
-	{[3]int{0, 3, 2}, [3]float64{0, 1, -1}, [3]float64{-1, 0, 1}, Point{1.0 / 3, 2.0 / 3}},
-}
-
-// triangleMass returns the diagonal and off-diagonal entries of the mass matrix of
-// half a unit cell.
-func (m Mesh) triangleMass() (diagonal, off float64) {
-	off = m.MassBlend / 24
-	return 1.0/6 - 2*off, off
+	{[3]int{0, 2, 3}, [3]float64{0, -1, 1}, [3]float64{-1, 1, 0}, Point{1.0 / 3, 2.0 / 3}},
 }
 
 // cell is all that a cell's matrix depends on, but for the equation.
 type cell struct {
-	// Where the cell lies along each axis: 0 in the square, −1, −2, ... in the layer
-	// before it, and 1, 2, ... in the layer after it.
-	x, y                int
+	x, y                int        // depth in the layer along each axis, in cells; 0 in the square
 	conductivity, index [2]float64 // by triangle
 }
 
@@ -78,7 +70,7 @@ type cell struct {
 func (m Mesh) cellAt(col, row int) cell {
 	layer := m.LayerCells()
 	col, row = col-layer, row-layer
-	outside := func(i int) int { return min(i, 0) + max(i-m.Cells+1, 0) }
+	outside := func(i int) int { return max(-i, i-m.Cells+1, 0) }
 	c := cell{outside(col), outside(row), [2]float64{1, 1}, [2]float64{1, 1}}
 	if m.Conductivity == nil && m.Index == nil {
 		return c
@@ -98,45 +90,31 @@ func (m Mesh) cellAt(col, row int) cell {
 
 func unit(v float64) float64 { return min(max(v, 0), 1) }
 
-// width returns the complex length of a cell along an axis, with the stretch taken
-// at the fraction within of the way across it.
-func (m Mesh) width(place int, within, absorption float64) complex128 {
-	if place == 0 {
-		return complex(1/float64(m.Cells), 0)
+// widths returns the complex length of a cell along an axis, by its depth in the
+// layer. The stretch is taken at the middle of the cell.
+func (m Mesh) widths(absorption float64) []complex128 {
+	widths, cells := []complex128{complex(1/float64(m.Cells), 0)}, float64(m.LayerCells())
+	for depth := 0.5; depth < cells; depth++ {
+		widths = append(widths, complex(m.Layer/cells, m.Layer/cells*absorption*math.Pow(depth/cells, layerExponent)))
 	}
-	depth := float64(place) - 1 + within
-	if place < 0 {
-		depth = float64(-place) - within
-	}
-	cells := float64(m.LayerCells())
-	return complex(m.Layer/cells, m.Layer/cells*absorption*math.Pow(depth/cells, layerExponent))
+	return widths
 }
 
 // Elements returns the matrices of eq's cells, counted from the outer corner of the layer.
 func (m Mesh) Elements(eq Equation) func(col, row int) sparse.Element {
-	layer := m.LayerCells()
-	widths := make([][2][2]complex128, 2*layer+1) // by place, triangle and axis
-	for i := range widths {
-		for t, tri := range triangles {
-			widths[i][t] = [2]complex128{m.width(i-layer, tri.centroid.X, eq.Absorption), m.width(i-layer, tri.centroid.Y, eq.Absorption)}
-		}
-	}
-	diagonal, off := m.triangleMass()
+	widths := m.widths(eq.Absorption)
+	mass := m.triangleMass()
 	return func(col, row int) (e sparse.Element) {
 		c := m.cellAt(col, row)
+		hx, hy := widths[c.x], widths[c.y]
 		for t := range triangles {
 			tri := &triangles[t]
-			hx, hy := widths[c.x+layer][t][0], widths[c.y+layer][t][1]
 			diffusion := complex(eq.Diffusion*c.conductivity[t]/2, 0)
 			alongX, alongY := diffusion*hy/hx, diffusion*hx/hy
 			reaction := complex(eq.Reaction*c.index[t]*c.index[t], 0) * hx * hy
 			for p, i := range tri.corners {
 				for q, j := range tri.corners {
-					mass := off
-					if p == q {
-						mass = diagonal
-					}
-					e[i][j] += alongX*complex(tri.dx[p]*tri.dx[q], 0) + alongY*complex(tri.dy[p]*tri.dy[q], 0) + reaction*complex(mass, 0)
+					e[i][j] += alongX*complex(tri.dx[p]*tri.dx[q], 0) + alongY*complex(tri.dy[p]*tri.dy[q], 0) + reaction*complex(mass[p][q], 0)
 				}
 			}
 		}

@@ -26,18 +26,11 @@ func (s symmetry) point(p Point) Point {
 
 // move sets dst to the image under s of a field with side nodes a side.
 func move[T kernels.Float](dst, src []T, side int, s symmetry) {
+	from := kernels.RowMajor(src, side, side)
 	if s.transpose {
-		const band = 16 // columns of src that share cache lines
-		for left := 0; left < side; left += band {
-			for row := range side {
-				for col, v := range src[row*side+left : row*side+min(left+band, side)] {
-					dst[(left+col)*side+row] = v
-				}
-			}
-		}
-	} else {
-		copy(dst, src)
+		from = from.T()
 	}
+	kernels.Copy(kernels.RowMajor(dst, side, side), from)
 	if s.turn {
 		slices.Reverse(dst)
 	}
