@@ -1,0 +1,232 @@
+package solvers
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"sync"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+)
+
+// Mean is the function Constant + Ripple·sin 2πx·sin 2πy + Field.
+type Mean struct {
+	Constant, Ripple float64
+	Field            *Tabulated // one case, or nil
+}
+
+func (m Mean) check() error {
+	switch {
+	case !fitsFloat32(m.Constant):
+		return badSetting("mean", "must be finite; it is %g", m.Constant)
+	case !fitsFloat32(m.Ripple):
+		return badSetting("ripple", "must be finite; it is %g", m.Ripple)
+	case m.Field != nil && (m.Field.Grid.Nodes() < 1 || len(m.Field.Values) != m.Field.Grid.Nodes()):
+		return badSetting("mean", "must be a single field")
+	}
+	return nil
+}
+
+func (m Mean) on(g Grid) []float32 {
+	values := make([]float32, g.Nodes())
+	if m.Field != nil {
+		m.Field.Evaluate(values, 0, g)
+	}
+	for i := range values {
+		x, y := coordinate(i%g.Cols, g.Cols), coordinate(i/g.Cols, g.Rows)
+		values[i] += float32(m.Constant + m.Ripple*math.Sin(2*math.Pi*x)*math.Sin(2*math.Pi*y))
+	}
+	return values
+}
+
+// GaussianSettings describe the covariance Std²·(I − Scale·∇·Θ∇)⁻² with
+// Θ = diag(Theta) and Neumann boundaries.
+type GaussianSettings struct {
+	Mean       Mean
+	Std, Scale float64
+	Theta      [2]float64 // along x and along y
+}
+
+// DefaultGaussian returns the paper's prior for the smoothing problem.
+func DefaultGaussian() GaussianSettings {
+	return GaussianSettings{Mean: Mean{Constant: 2}, Std: 1, Scale: 0.01, Theta: [2]float64{10, 1}}
+}
+
+// MaternSettings describe a stationary field with pointwise standard deviation Std
+// and the Matérn correlation of √(2ν)·distance/Length, where ν is the Smoothness.
+type MaternSettings struct {
+	Mean                    Mean
+	Std, Length, Smoothness float64
+}
+
+// DefaultMatern returns a zero-mean Matérn-3/2 field of length 0.2.
+func DefaultMatern() MaternSettings { return MaternSettings{Std: 1, Length: 0.2, Smoothness: 1.5} }
+
+// Gaussian is a Gaussian prior, as a cosine series with independent coefficients.
+// A field's parameters are those coefficients.
+type Gaussian struct {
+	mean      Mean
+	series    cosineSeries
+	isotropic bool
+	grids     sync.Map // Grid → *gaussianTables
+}
+
+type gaussianTables struct {
+	mean  []float32
+	basis *linear.Separable
+}
+
+func checkPositive(setting string, v float64) error {
+	if !(v > 0) || !fitsFloat32(v) {
+		return badSetting(setting, "must be positive and finite; it is %g", v)
+	}
+	return nil
+}
+
+// NewGaussian returns the prior with the given settings.
+func NewGaussian(s GaussianSettings) (*Gaussian, error) {
+	if err := cmp.Or(s.Mean.check(), checkPositive("std", s.Std), checkPositive("scale", s.Scale),
+		checkPositive("theta", s.Theta[0]), checkPositive("theta", s.Theta[1])); err != nil {
+		return nil, err
+	}
+	series := truncatedSeries(0, func(x, y float64) float64 {
+		return s.Std / (1 + s.Scale*(s.Theta[0]*x*x+s.Theta[1]*y*y))
+	})
+	return &Gaussian{mean: s.Mean, series: series, isotropic: s.Theta[0] == s.Theta[1]}, nil
+}
+
+// NewMatern returns the prior with the given settings.
+func NewMatern(s MaternSettings) (*Gaussian, error) {
+	if err := cmp.Or(s.Mean.check(), checkPositive("std", s.Std), checkPositive("length", s.Length),
+		checkPositive("smoothness", s.Smoothness)); err != nil {
+		return nil, err
+	}
+	// A cosine series has mirrors at its ends. Two lengths away, they no longer show.
+	series := truncatedSeries(2*s.Length, func(x, y float64) float64 {
+		return math.Pow(1+(x*x+y*y)*s.Length*s.Length/(2*s.Smoothness), -(s.Smoothness+1)/2)
+	})
+	scale := float32(s.Std / math.Sqrt(series.variances(Grid{Rows: 1, Cols: 1})[0]))
+	for i := range series.std {
+		series.std[i] *= scale
+	}
+	return &Gaussian{mean: s.Mean, series: series, isotropic: true}, nil
+}
+
+// Parameters implements [Prior].
+func (p *Gaussian) Parameters() int { return len(p.series.std) }
+
+// Draw implements [Prior].
+func (p *Gaussian) Draw(dst []float32, rng *rand.Rand) {
+	for i, std := range p.series.std {
+		dst[i] = std * float32(rng.NormFloat64())
+	}
+}
+
+// Evaluate implements [Prior].
+func (p *Gaussian) Evaluate(dst, parameters []float32, g Grid) {
+	tables := p.on(g)
+	tables.basis.Apply(dst, parameters)
+	for i, mean := range tables.mean {
+		dst[i] += mean
+	}
+}
+
+func (p *Gaussian) on(g Grid) *gaussianTables {
+	tables, ok := p.grids.Load(g)
+	if !ok {
+		tables, _ = p.grids.LoadOrStore(g, &gaussianTables{p.mean.on(g), p.series.basis(g)})
+	}
+	return tables.(*gaussianTables)
+}
+
+// Symmetry implements [Prior].
+func (p *Gaussian) Symmetry() Symmetry {
+	switch {
+	case p.mean.Ripple != 0 || p.mean.Field != nil:
+		return NoSymmetry
+	case p.isotropic:
+		return AllSymmetries
+	}
+	return Flips
+}
+
+// cosineSeries is the random function Σ std[l][k]·ξ[l][k]·φₖ(x)·φₗ(y) with standard
+// normal ξ, where φₖ are the cosines of mean square 1 on [−pad, 1+pad].
+type cosineSeries struct {
+	pad   float64
+	modes Grid
+	std   []float32
+}
+
+const (
+	maxModes     = 256     // along one axis
+	lostVariance = 1.25e-4 // the share that truncating one axis may drop
+)
+
+// truncatedSeries keeps the modes that matter. std takes angular frequencies.
+func truncatedSeries(pad float64, std func(x, y float64) float64) cosineSeries {
+	unit := math.Pi / (1 + 2*pad)
+	var byX, byY [maxModes]float64
+	var total float64
+	for l := range maxModes {
+		for k := range maxModes {
+			s := std(unit*float64(k), unit*float64(l))
+			byX[k] += s * s
+			byY[l] += s * s
+			total += s * s
+		}
+	}
+	needed := func(variances []float64) int {
+		n := len(variances)
+		for lost := variances[n-1]; n > 1 && lost < lostVariance*total; lost += variances[n-1] {
+			n--
+		}
+		return n
+	}
+	return newSeries(pad, Grid{Rows: needed(byY[:]), Cols: needed(byX[:])}, std)
+}
+
+func newSeries(pad float64, modes Grid, std func(x, y float64) float64) cosineSeries {
+	unit := math.Pi / (1 + 2*pad)
+	s := cosineSeries{pad, modes, make([]float32, modes.Nodes())}
+	for i := range s.std {
+		s.std[i] = float32(std(unit*float64(i%modes.Cols), unit*float64(i/modes.Cols)))
+	}
+	return s
+}
+
+// cosines returns the nodes × modes table of φₖ on one axis.
+func (s cosineSeries) cosines(nodes, modes int) kernels.Mat[float32] {
+	table := make([]float32, nodes*modes)
+	for i := range nodes {
+		angle := math.Pi * (coordinate(i, nodes) + s.pad) / (1 + 2*s.pad)
+		table[i*modes] = 1
+		for k := 1; k < modes; k++ {
+			table[i*modes+k] = float32(math.Sqrt2 * math.Cos(float64(k)*angle))
+		}
+	}
+	return kernels.RowMajor(table, nodes, modes)
+}
+
+// basis returns the map from coefficients to values on g.
+func (s cosineSeries) basis(g Grid) *linear.Separable {
+	return linear.NewSeparable(s.cosines(g.Rows, s.modes.Rows), s.cosines(g.Cols, s.modes.Cols))
+}
+
+// variances returns the variance at each node of g.
+func (s cosineSeries) variances(g Grid) []float64 {
+	squared := func(values []float32, rows, cols int) kernels.Mat[float64] {
+		squares := make([]float64, len(values))
+		for i, v := range values {
+			squares[i] = float64(v) * float64(v)
+		}
+		return kernels.RowMajor(squares, rows, cols)
+	}
+	rows, cols := s.modes.Rows, s.modes.Cols
+	half := kernels.RowMajor(make([]float64, g.Rows*cols), g.Rows, cols)
+	kernels.Gemm(kernels.Set, half, squared(s.cosines(g.Rows, rows).Data, g.Rows, rows), squared(s.std, rows, cols))
+	variances := make([]float64, g.Nodes())
+	kernels.Gemm(kernels.Set, kernels.RowMajor(variances, g.Rows, g.Cols), half, squared(s.cosines(g.Cols, cols).Data, g.Cols, cols).T())
+	return variances
+}

@@ -1,0 +1,60 @@
+package solvers
+
+import "math"
+
+// Sums of squares are taken in float64: in a user's units they can leave the range of float32.
+
+func sumSquares(values []float32) float64 { return inner(values, values) }
+
+func inner(a, b []float32) float64 {
+	var sum float64
+	for i, v := range a {
+		sum += float64(v) * float64(b[i])
+	}
+	return sum
+}
+
+func rms(values []float32) float64 { return math.Sqrt(sumSquares(values) / float64(len(values))) }
+
+// rootMeanSquare returns the root mean square of count vectors, entry by entry.
+func rootMeanSquare(count, size int, vector func(i int) []float32) []float32 {
+	sums := make([]float64, size)
+	for i := range count {
+		for j, v := range vector(i) {
+			sums[j] += float64(v) * float64(v)
+		}
+	}
+	out := make([]float32, size)
+	for j, sum := range sums {
+		out[j] = float32(math.Sqrt(sum / float64(max(count, 1))))
+	}
+	return out
+}
+
+func fill(dst []float32, value float32) {
+	for i := range dst {
+		dst[i] = value
+	}
+}
+
+func rescale(dst []float32, factor float64) {
+	for i, v := range dst {
+		dst[i] = float32(float64(v) * factor)
+	}
+}
+
+// addScaled sets dst += factor·src.
+func addScaled(dst []float32, factor float32, src []float32) {
+	for i, v := range src[:len(dst)] {
+		dst[i] += factor * v
+	}
+}
+
+// multiply sets dst = a·b entry by entry. b is repeated to the length of a.
+func multiply(dst, a, b []float32) {
+	for at := 0; at < len(a); at += len(b) {
+		for i, v := range b {
+			dst[at+i] = a[at+i] * v
+		}
+	}
+}
