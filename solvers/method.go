@@ -42,6 +42,8 @@ type Estimate struct {
 	NoiseStd []float32
 	// Parameter is the strength or threshold used, whether given or chosen.
 	Parameter float64
+	// Warning is not empty if the method could not do all that was asked of it.
+	Warning string
 }
 
 func (t *Task) cases() int { return len(t.Data) / t.Problem.Layout().Len() }
@@ -70,4 +72,14 @@ func (t *Task) begin() (Operator, *Estimate, error) {
 	}
 	grid := t.Problem.Grid(t.Cells)
 	return operator, &Estimate{Grid: grid, Mean: make([]float32, t.cases()*grid.Nodes())}, nil
+}
+
+// beginAssembled is begin for a method that holds the whole operator.
+func (t *Task) beginAssembled(ctx context.Context) (*Matrix, *Estimate, error) {
+	operator, estimate, err := t.begin()
+	if err != nil {
+		return nil, nil, err
+	}
+	h, err := assemble(ctx, t.Problem, operator, estimate.Grid, t.Threads)
+	return h, estimate, err
 }

@@ -103,7 +103,7 @@ func Score(ctx context.Context, problem Problem, estimate *Estimate, truth Field
 	case err != nil:
 		return nil, err
 	case math.IsNaN(s.SquaredError.Mean()):
-		return nil, errors.New("every true field is zero, so no relative error is defined")
+		return nil, errZeroTruth
 	case estimate.Std == nil:
 		return s, nil
 	}

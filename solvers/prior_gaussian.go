@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"sync"
 
-	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
@@ -102,15 +101,20 @@ func NewMatern(s MaternSettings) (*Gaussian, error) {
 		checkPositive("smoothness", s.Smoothness)); err != nil {
 		return nil, err
 	}
-	// A cosine series has mirrors at its ends. Two lengths away, they no longer show.
-	series := truncatedSeries(2*s.Length, func(x, y float64) float64 {
-		return math.Pow(1+(x*x+y*y)*s.Length*s.Length/(2*s.Smoothness), -(s.Smoothness+1)/2)
-	})
+	series := truncatedSeries(maternSpectrum(s.Length, s.Smoothness))
 	scale := float32(s.Std / math.Sqrt(series.variances(Grid{Rows: 1, Cols: 1})[0]))
 	for i := range series.std {
 		series.std[i] *= scale
 	}
 	return &Gaussian{mean: s.Mean, series: series, isotropic: true}, nil
+}
+
+// maternSpectrum returns the root of the spectral density, up to a factor, and a
+// padding: a cosine series has mirrors at its ends, which do not show two lengths away.
+func maternSpectrum(length, smoothness float64) (pad float64, std func(x, y float64) float64) {
+	return 2 * length, func(x, y float64) float64 {
+		return math.Pow(1+(x*x+y*y)*length*length/(2*smoothness), -(smoothness+1)/2)
+	}
 }
 
 // Parameters implements [Prior].
@@ -149,84 +153,4 @@ func (p *Gaussian) Symmetry() Symmetry {
 		return AllSymmetries
 	}
 	return Flips
-}
-
-// cosineSeries is the random function Σ std[l][k]·ξ[l][k]·φₖ(x)·φₗ(y) with standard
-// normal ξ, where φₖ are the cosines of mean square 1 on [−pad, 1+pad].
-type cosineSeries struct {
-	pad   float64
-	modes Grid
-	std   []float32
-}
-
-const (
-	maxModes     = 256     // along one axis
-	lostVariance = 1.25e-4 // the share that truncating one axis may drop
-)
-
-// truncatedSeries keeps the modes that matter. std takes angular frequencies.
-func truncatedSeries(pad float64, std func(x, y float64) float64) cosineSeries {
-	unit := math.Pi / (1 + 2*pad)
-	var byX, byY [maxModes]float64
-	var total float64
-	for l := range maxModes {
-		for k := range maxModes {
-			s := std(unit*float64(k), unit*float64(l))
-			byX[k] += s * s
-			byY[l] += s * s
-			total += s * s
-		}
-	}
-	needed := func(variances []float64) int {
-		n := len(variances)
-		for lost := variances[n-1]; n > 1 && lost < lostVariance*total; lost += variances[n-1] {
-			n--
-		}
-		return n
-	}
-	return newSeries(pad, Grid{Rows: needed(byY[:]), Cols: needed(byX[:])}, std)
-}
-
-func newSeries(pad float64, modes Grid, std func(x, y float64) float64) cosineSeries {
-	unit := math.Pi / (1 + 2*pad)
-	s := cosineSeries{pad, modes, make([]float32, modes.Nodes())}
-	for i := range s.std {
-		s.std[i] = float32(std(unit*float64(i%modes.Cols), unit*float64(i/modes.Cols)))
-	}
-	return s
-}
-
-// cosines returns the nodes × modes table of φₖ on one axis.
-func (s cosineSeries) cosines(nodes, modes int) kernels.Mat[float32] {
-	table := make([]float32, nodes*modes)
-	for i := range nodes {
-		angle := math.Pi * (coordinate(i, nodes) + s.pad) / (1 + 2*s.pad)
-		table[i*modes] = 1
-		for k := 1; k < modes; k++ {
-			table[i*modes+k] = float32(math.Sqrt2 * math.Cos(float64(k)*angle))
-		}
-	}
-	return kernels.RowMajor(table, nodes, modes)
-}
-
-// basis returns the map from coefficients to values on g.
-func (s cosineSeries) basis(g Grid) *linear.Separable {
-	return linear.NewSeparable(s.cosines(g.Rows, s.modes.Rows), s.cosines(g.Cols, s.modes.Cols))
-}
-
-// variances returns the variance at each node of g.
-func (s cosineSeries) variances(g Grid) []float64 {
-	squared := func(values []float32, rows, cols int) kernels.Mat[float64] {
-		squares := make([]float64, len(values))
-		for i, v := range values {
-			squares[i] = float64(v) * float64(v)
-		}
-		return kernels.RowMajor(squares, rows, cols)
-	}
-	rows, cols := s.modes.Rows, s.modes.Cols
-	half := kernels.RowMajor(make([]float64, g.Rows*cols), g.Rows, cols)
-	kernels.Gemm(kernels.Set, half, squared(s.cosines(g.Rows, rows).Data, g.Rows, rows), squared(s.std, rows, cols))
-	variances := make([]float64, g.Nodes())
-	kernels.Gemm(kernels.Set, kernels.RowMajor(variances, g.Rows, g.Cols), half, squared(s.cosines(g.Cols, cols).Data, g.Cols, cols).T())
-	return variances
 }

@@ -54,7 +54,10 @@ func risingOrder(problem Problem) ([]int32, error) {
 	if wavenumbers == nil {
 		return nil, errors.New("rlm steps through wavenumbers, and this problem has none: use tikhonov or tsvd")
 	}
-	order := flatOrder([]int{len(wavenumbers)}, false)
+	order := make([]int32, len(wavenumbers))
+	for i := range order {
+		order[i] = int32(i)
+	}
 	slices.SortStableFunc(order, func(a, b int32) int { return cmp.Compare(wavenumbers[a], wavenumbers[b]) })
 	return order, nil
 }

@@ -1,6 +1,9 @@
 package solvers
 
-import "math"
+import (
+	"math"
+	"math/rand/v2"
+)
 
 // Sums of squares are taken in float64: in a user's units they can leave the range of float32.
 
@@ -57,4 +60,30 @@ func multiply(dst, a, b []float32) {
 			dst[at+i] = a[at+i] * v
 		}
 	}
+}
+
+func ones(n int) []float32 {
+	values := make([]float32, n)
+	fill(values, 1)
+	return values
+}
+
+func normals(rng *rand.Rand, n int) []float32 {
+	values := make([]float32, n)
+	for i := range values {
+		values[i] = float32(rng.NormFloat64())
+	}
+	return values
+}
+
+func widen(values []float32) []float64 { return convert[float64](values) }
+
+func narrow(values []float64) []float32 { return convert[float32](values) }
+
+func convert[To, From float32 | float64](values []From) []To {
+	out := make([]To, len(values))
+	for i, v := range values {
+		out[i] = To(v)
+	}
+	return out
 }

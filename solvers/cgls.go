@@ -1,0 +1,92 @@
+package solvers
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync/atomic"
+)
+
+const (
+	// iterationTolerance bounds the relative error of an iterative solution.
+	iterationTolerance = 0.02
+	// maxIterations bounds one iterative solve.
+	maxIterations = 1000
+)
+
+const unconverged = "an iterative solve stopped before it converged, so the estimate is smoother than it should be"
+
+// leastSquares minimises |A·z − b|² + λ|z|² for each case by conjugate gradients,
+// starting from the z given. It returns the residuals b − A·z.
+func (a whitened) leastSquares(ctx context.Context, z, b []float32, lambda float64) (residuals []float32, converged bool, err error) {
+	residuals = slices.Clone(b)
+	cases, batch := len(b)/a.rows(), a.batch()
+	var failed atomic.Bool
+	err = forEach(ctx, a.threads, (cases+batch-1)/batch, func(ctx context.Context, shard int) error {
+		from, to := shard*batch, min((shard+1)*batch, cases)
+		if !a.iterate(ctx, z[from*a.cols():to*a.cols()], residuals[from*a.rows():to*a.rows()], lambda) {
+			failed.Store(true)
+		}
+		return nil
+	})
+	return residuals, !failed.Load(), err
+}
+
+// iterate runs CGLS on one batch. residuals holds b on entry. A case that has
+// converged stands still, so that it does not depend on the others.
+func (a whitened) iterate(ctx context.Context, z, residuals []float32, lambda float64) (converged bool) {
+	rows, cols := a.rows(), a.cols()
+	cases := len(z) / cols
+	gradients, directions := make([]float32, len(z)), make([]float32, len(z))
+	images, fields := make([]float32, len(residuals)), make([]float32, cases*a.h.Cols)
+	squares, done := make([]float64, cases), make([]bool, cases)
+	a.apply(images, z, fields)
+	addScaled(residuals, -1, images)
+	for step := 0; step < maxIterations && ctx.Err() == nil; step++ {
+		copy(images, residuals)
+		a.applyTranspose(gradients, images, fields)
+		for c := range cases {
+			if done[c] {
+				continue
+			}
+			gradient, direction := nth(gradients, c, cols), nth(directions, c, cols)
+			addScaled(gradient, float32(-lambda), nth(z, c, cols))
+			square := sumSquares(gradient)
+			// The error in z is at most |gradient|/λ.
+			done[c] = math.Sqrt(square) <= iterationTolerance*lambda*math.Sqrt(sumSquares(nth(z, c, cols)))
+			if step > 0 {
+				addScaled(gradient, float32(square/squares[c]), direction)
+			}
+			copy(direction, gradient)
+			squares[c] = square
+		}
+		if !slices.Contains(done, false) {
+			return true
+		}
+		a.apply(images, directions, fields)
+		for c := range cases {
+			if !done[c] {
+				direction, image := nth(directions, c, cols), nth(images, c, rows)
+				length := float32(squares[c] / (sumSquares(image) + lambda*sumSquares(direction)))
+				addScaled(nth(z, c, cols), length, direction)
+				addScaled(nth(residuals, c, rows), -length, image)
+			}
+		}
+	}
+	return false
+}
+
+// norm estimates A's largest singular value by the power method.
+func (a whitened) norm(ctx context.Context) (float64, error) {
+	z := normals(NewRand("norm", "", 0), a.cols())
+	data, fields := make([]float32, a.rows()), make([]float32, a.h.Cols)
+	var norm float64
+	for step := 0; step < 20 && ctx.Err() == nil; step++ {
+		rescale(z, 1/math.Sqrt(sumSquares(z)))
+		a.apply(data, z, fields)
+		norm = math.Sqrt(sumSquares(data))
+		rescale(data, 1/norm)
+		a.applyTranspose(z, data, fields)
+	}
+	return norm, context.Cause(ctx)
+}

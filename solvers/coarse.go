@@ -1,0 +1,253 @@
+package solvers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+	"github.com/vinet-project/vinet/solvers/internal/dense"
+)
+
+// CoarseGrid returns a grid with the given number of cells along its longer side.
+// For a [MatrixProblem] it keeps the field's proportions, and is never finer than the field.
+func CoarseGrid(problem Problem, cells int) Grid {
+	own, ok := problem.(*MatrixProblem)
+	if !ok {
+		return linear.Square(cells)
+	}
+	longer := max(own.field.Rows, own.field.Cols) - 1
+	if cells >= longer {
+		return own.field
+	}
+	shrink := func(nodes int) int { return ((nodes-1)*cells+longer-1)/longer + 1 }
+	return Grid{Rows: shrink(own.field.Rows), Cols: shrink(own.field.Cols)}
+}
+
+// CoarseSetup builds coarse inverses. The operator is computed on a mesh that
+// resolves the physics, and then restricted to bilinear functions on a coarse grid.
+type CoarseSetup struct {
+	Problem Problem
+	Cells   int  // of the operator's mesh
+	Grid    Grid // the coarse grid
+	// Fields are the training fields, and NoiseStd is each real datum's typical noise.
+	// RLM needs neither, nor does TSVD with a given threshold.
+	Fields   Fields
+	NoiseStd []float32
+	Threads  int
+}
+
+const (
+	// learningCases bounds the training fields from which a prior is learned.
+	learningCases = 4096
+	// leastSpectrum is the share of the largest eigenvalue below which a mode is
+	// dropped: in float32, a coarse inverse cannot tell it from rounding.
+	leastSpectrum = 1e-9
+)
+
+// Tikhonov returns the posterior mean under a Gaussian prior, with the prior's
+// variance divided by strength. The learned prior has the training fields' mean and
+// their variance in each cosine mode. The other is white noise of their mean square.
+func (s CoarseSetup) Tikhonov(ctx context.Context, learnedPrior bool, strength float64) (*linear.Inverse, error) {
+	if err := checkPositive("strength", strength); err != nil {
+		return nil, err
+	}
+	fields, err := s.trainingFields(ctx)
+	if err != nil {
+		return nil, err
+	}
+	scale, weights := rms(fields), trapezoid(s.Grid)
+	mean, prior := make([]float32, len(weights)), identityRoot(weights, scale/math.Sqrt(float64(len(weights))))
+	if learnedPrior {
+		mean, prior = learnPrior(fields, s.Grid)
+	}
+	h, err := s.operator(ctx)
+	if err != nil {
+		return nil, err
+	}
+	a := whitened{h, noiseWeights(s.NoiseStd), prior, s.Threads}
+	if rms(s.NoiseStd) == 0 {
+		// Training saw no noise. Weigh the data as if it had been a ten-thousandth of their size.
+		rescale(a.weights, 1e4/(scale*math.Sqrt(sumSquares(h.Values)/float64(h.Rows))))
+	}
+	svd, _, err := a.decompose(ctx)
+	if err != nil {
+		return nil, err
+	}
+	inverse, err := s.spectral(ctx, linear.Tikhonov, a, svd, countAbove(svd.Spectrum, leastSpectrum*svd.Spectrum[0]), mean)
+	if err != nil {
+		return nil, err
+	}
+	inverse.Strength = float32(strength)
+	return inverse, inverse.Check()
+}
+
+// TSVD returns the inverse that keeps the eigenpairs of H*H above the threshold, as
+// [TSVD] does. A threshold of 0 keeps the number that makes the expected error on
+// the training fields least.
+func (s CoarseSetup) TSVD(ctx context.Context, threshold float64) (*linear.Inverse, error) {
+	if err := checkThreshold(threshold); err != nil {
+		return nil, err
+	}
+	h, err := s.operator(ctx)
+	if err != nil {
+		return nil, err
+	}
+	weights := Weights(s.Problem, s.Grid)
+	a := whitened{h, ones(h.Rows), identityRoot(weights, 1), s.Threads}
+	svd, _, err := a.decompose(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var rank int
+	if threshold > 0 {
+		rank, err = rankAbove(svd.Spectrum, threshold)
+	} else {
+		rank, err = s.usefulRank(ctx, a, svd)
+	}
+	if err != nil {
+		return nil, err
+	}
+	// Scaling W leaves the estimate as it is, and brings the spectrum into float32's range.
+	rescale(a.weights, 1/math.Sqrt(svd.Spectrum[0]))
+	floats.Scale(1/svd.Spectrum[0], svd.Spectrum)
+	inverse, err := s.spectral(ctx, linear.TSVD, a, svd, min(rank, countAbove(svd.Spectrum, 100*leastSpectrum)), make([]float32, h.Cols))
+	if err != nil {
+		return nil, err
+	}
+	return inverse, inverse.Check()
+}
+
+// usefulRank weighs, mode by mode, the signal that is regained against the noise that is let in.
+func (s CoarseSetup) usefulRank(ctx context.Context, a whitened, svd dense.SVD) (int, error) {
+	fields, err := s.trainingFields(ctx)
+	if err != nil {
+		return 0, err
+	}
+	rank, cases := len(svd.Spectrum), len(fields)/a.cols()
+	modes, err := modesOf(ctx, a, svd, fields)
+	if err != nil {
+		return 0, err
+	}
+	signal := rootMeanSquare(cases, rank, func(c int) []float32 { return nth(modes, c, rank) })
+	change, noise := make([]float64, rank), make([]float32, a.rows())
+	for k, value := range svd.Spectrum {
+		multiply(noise, nth(svd.Left, k, a.rows()), s.NoiseStd)
+		change[k] = sumSquares(noise)/value - sumSquares(signal[k:k+1])
+	}
+	return floats.MinIdx(floats.CumSum(change, change)) + 1, nil
+}
+
+// RLM returns the recursive linearisation method on the coarse grid, with a channel
+// for its state after each of the given numbers of wavenumbers. A step of 0 means
+// 0.05. No snapshots means 10, 20, 30, 40 and 48 of 48, and others in proportion.
+func (s CoarseSetup) RLM(ctx context.Context, step float64, snapshots []int) (*linear.Inverse, error) {
+	step = cmp.Or(step, defaultStep)
+	order, err := risingOrder(s.Problem)
+	if err := cmp.Or(err, checkPositive("step", step)); err != nil {
+		return nil, err
+	}
+	if len(snapshots) == 0 {
+		for _, of48 := range []int{10, 20, 30, 40, 48} {
+			snapshots = append(slices.Clip(snapshots), (of48*len(order)+47)/48)
+		}
+		snapshots = slices.Compact(snapshots)
+	}
+	if !slices.IsSorted(snapshots) || snapshots[0] < 1 || slices.Max(snapshots) > len(order) {
+		return nil, badSetting("snapshots", "must rise and lie between 1 and the number of wavenumbers, %d; they are %v", len(order), snapshots)
+	}
+	inverse := &linear.Inverse{Kind: linear.RLM, Grid: s.Grid, Order: order, Step: float32(step)}
+	for _, steps := range snapshots {
+		inverse.Snapshots = append(inverse.Snapshots, int32(steps))
+	}
+	if inverse.Operator, err = s.operator(ctx); err != nil {
+		return nil, err
+	}
+	return inverse, inverse.Check()
+}
+
+func (s CoarseSetup) operator(ctx context.Context) (*Matrix, error) {
+	operator, err := s.Problem.Discretise(s.Cells)
+	if err != nil {
+		return nil, err
+	}
+	rows := s.Problem.Layout().Len()
+	if _, stored := operator.(storedOperator); !stored && 4*rows*s.Grid.Nodes() > assembledBytes {
+		return nil, badSetting("cells", "the coarse operator would take %s; the limit is %s", gibibytes(4*rows*s.Grid.Nodes()), gibibytes(assembledBytes))
+	}
+	return restrict(ctx, operator, rows, s.Problem.Grid(s.Cells), s.Grid, s.Threads)
+}
+
+// trainingFields returns the L² projections of the training fields onto the coarse grid.
+func (s CoarseSetup) trainingFields(ctx context.Context) ([]float32, error) {
+	if size := s.Problem.Layout().Len(); s.Fields == nil || s.Fields.Len() == 0 || len(s.NoiseStd) != size {
+		return nil, fmt.Errorf("the coarse inverse needs training fields and the typical noise of %d data", size)
+	}
+	fine, nodes := s.Problem.Grid(s.Cells), s.Grid.Nodes()
+	if s.Grid.Rows > fine.Rows || s.Grid.Cols > fine.Cols {
+		fine = s.Grid
+	}
+	projector := linear.NewProjector(fine, s.Grid)
+	cases := min(s.Fields.Len(), learningCases, max(fullEntries/nodes, 1))
+	fields := make([]float32, cases*nodes)
+	err := forEach(ctx, s.Threads, cases, func(_ context.Context, c int) error {
+		field := make([]float32, fine.Nodes())
+		s.Fields.Evaluate(field, c, fine)
+		projector.Apply(nth(fields, c, nodes), field)
+		return nil
+	})
+	if err == nil && rms(fields) == 0 {
+		err = errors.New("every training field is zero")
+	}
+	return fields, err
+}
+
+// learnPrior fits a mean, and a variance for each cosine mode of the grid.
+func learnPrior(fields []float32, g Grid) (mean []float32, prior root) {
+	nodes := g.Nodes()
+	cases := len(fields) / nodes
+	sums := make([]float64, nodes)
+	for c := range cases {
+		floats.Add(sums, widen(nth(fields, c, nodes)))
+	}
+	floats.Scale(1/float64(cases), sums)
+	mean = narrow(sums)
+
+	// The cosines are orthonormal under the trapezoid rule, except that the last of an axis has norm √2.
+	basis, weights := cosineSeries{modes: g}.basis(g), narrow(trapezoid(g))
+	deviation, modes := make([]float32, nodes), make([]float32, nodes)
+	std := rootMeanSquare(cases, nodes, func(c int) []float32 {
+		copy(deviation, nth(fields, c, nodes))
+		addScaled(deviation, -1, mean)
+		multiply(deviation, deviation, weights)
+		basis.ApplyTranspose(modes, deviation)
+		return modes
+	})
+	// A mode that the training fields happen to lack stays possible.
+	least := float32(1e-3 * rms(fields) / math.Sqrt(float64(nodes)))
+	for i := range std {
+		if g.Rows > 1 && i/g.Cols == g.Rows-1 {
+			std[i] /= 2
+		}
+		if g.Cols > 1 && i%g.Cols == g.Cols-1 {
+			std[i] /= 2
+		}
+		std[i] = max(std[i], least)
+	}
+	return mean, root{std, basis}
+}
+
+func (s CoarseSetup) spectral(ctx context.Context, kind string, a whitened, svd dense.SVD, rank int, mean []float32) (*linear.Inverse, error) {
+	basis, err := a.fields(ctx, svd.Right[:rank*a.cols()])
+	offset := make([]float32, a.rows())
+	a.h.Apply(offset, mean, 1)
+	return &linear.Inverse{
+		Kind: kind, Grid: s.Grid, Operator: a.h,
+		Mean: mean, Offset: offset, Weights: a.weights, Basis: basis, Spectrum: narrow(svd.Spectrum[:rank]),
+	}, err
+}
