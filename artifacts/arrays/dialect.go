@@ -200,11 +200,11 @@ func (d *dialect) isHeading(row []string, width int) bool {
 	data := row[d.labels:]
 	words, values := count(data, isWord), count(data, isValue)
 	switch {
-	case isValue(data[0]) && values > words:
+	case isValue(data[0]) && values > words, width == 1 && markedNumber.MatchString(strings.Join(row, " ")):
 		return false
 	case len(row) != width:
 		return words > 0 || values == 0 && width > 1
-	case words == 0 || slices.ContainsFunc(data, markedNumber.MatchString) && (values > 0 || width == 1):
+	case words == 0 || slices.ContainsFunc(data, markedNumber.MatchString) && values > 0:
 		return false
 	}
 	// A word in the corner may head an axis, such as ascending angles.

@@ -145,6 +145,7 @@ func TestBadText(t *testing.T) {
 		"oops,2,1\n3.5,4,5":               "line 1: column 1",
 		"1+2i,0.5 2i":                     "line 1",
 		"% a\n" + banner + "1 1 1\n1 1 1": "very start",
+		"about 0.25\n3.5":                 "line 2: found 1 values, expected 2 as on line 1",
 		"1.2x\n3.5\n":                     `line 1: column 1: found "1.2x"`,
 		"NaN,NaN\n4.5,5":                  "line 1: column 1: found \"NaN\", expected a finite number",
 		"NA,1\n4.5,5":                     "line 1: column 1",
