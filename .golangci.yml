@@ -56,14 +56,24 @@ linters:
           files: ["${base-path}/artifacts/**", "!$test"]
           deny: *project
           allow:
+            - github.com/vinet-project/vinet/internal/units
             - github.com/vinet-project/vinet/artifacts
         pipeline:
           list-mode: lax
           files: ["${base-path}/pipeline/**", "!$test"]
           deny: *project
           allow:
+            - github.com/vinet-project/vinet/internal/units
             - github.com/vinet-project/vinet/pipeline
             - github.com/vinet-project/vinet/artifacts
+        slurm:
+          list-mode: lax
+          files: ["${base-path}/internal/slurm/**", "!$test"]
+          deny: *project
+          allow:
+            - github.com/vinet-project/vinet/pipeline
+            - github.com/vinet-project/vinet/artifacts
+            - github.com/vinet-project/vinet/internal/units
         report:
           list-mode: lax
           files: ["${base-path}/internal/report/**", "!$test"]

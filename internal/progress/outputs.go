@@ -18,7 +18,7 @@ import (
 const tableWidth = 100
 
 // leadingColumns come first, in this order. The others follow by name.
-var leadingColumns = []string{"squared_error", "relative_error", "coverage_90", "band_width", "crps", "nll"}
+var leadingColumns = []string{"squared_error", "relative_error", "coverage_90", "width_90", "crps", "nll"}
 
 // WriteOutput prints a named output, given as JSON. Objects nested around
 // objects of plain values, such as set → method → metric, become an aligned table.

@@ -198,7 +198,7 @@ func TestPageInBrowser(t *testing.T) {
 
 	t.Run("markup stays text", func(t *testing.T) {
 		r := fixture(8, 1, markup, "fno")
-		r.Title, r.PublishedIn, r.Sets[0].Name = markup, markup, markup
+		r.Title, r.PublishedIn, r.Sets[0].Name, r.Warnings = markup, markup, markup, []string{markup}
 		b := openTab(t, browser, page(t, r, fixtureRun(markup)))
 		b.want(`[window.injected, document.querySelectorAll("#injected, img").length]`, ",0")
 		b.want(`document.querySelector("h1").textContent`, markup)

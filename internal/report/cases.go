@@ -127,11 +127,16 @@ func (d Data) figures(name func(...string) string) []Figure {
 	if len(d.Noisy) == 0 {
 		return nil
 	}
+	parts := len(d.Noisy) / (d.Rows * d.Cols)
 	trace := func(values []float32, row int) []Point {
 		if len(values) == 0 {
 			return nil
 		}
-		return curve(values[row*d.Cols:(row+1)*d.Cols], 1)
+		reals := make([]float32, d.Cols)
+		for i := range reals {
+			reals[i] = values[(row*d.Cols+i)*parts]
+		}
+		return curve(reals, 1)
 	}
 	var figures []Figure
 	for _, row := range slices.Compact([]int{d.Rows / 4, d.Rows * 3 / 4}) {
@@ -151,13 +156,13 @@ func (d Data) figures(name func(...string) string) []Figure {
 		return figures
 	}
 	ch := &chart{title: "Noise size", xLabel: "datum", yLabel: "standard deviation", logY: true}
-	profile := func(values []float32) []Point { return curve(values, 1) }
+	group := parts
 	if d.Rows > 1 {
 		ch.title, ch.xLabel = "Noise size in each row of the data", "row"
-		profile = func(values []float32) []Point { return curve(rowSizes(values, d.Cols), 1) }
+		group *= d.Cols
 	}
-	ch.add("estimated", lineColor(0), solid, profile(d.EstimatedNoise))
-	ch.add("true", ink, thin, profile(d.TrueNoise))
+	ch.add("estimated", lineColor(0), solid, curve(rowSizes(d.EstimatedNoise, group), 1))
+	ch.add("true", ink, thin, curve(rowSizes(d.TrueNoise, group), 1))
 	return append(figures, ch.figures(name("noise"))...)
 }
 
@@ -217,6 +222,16 @@ func Pick(errors []float64, n int) []Case {
 		if !slices.ContainsFunc(cases, func(c Case) bool { return c.Index == index }) {
 			cases = append(cases, Case{Label: rank.label, Index: index})
 		}
+	}
+	return cases
+}
+
+// Spread chooses at most n of count cases that cannot be ranked, evenly.
+func Spread(count, n int) []Case {
+	n = min(n, count)
+	cases := make([]Case, n)
+	for i := range cases {
+		cases[i] = Case{Label: "case", Index: i * (count - 1) / max(n-1, 1)}
 	}
 	return cases
 }

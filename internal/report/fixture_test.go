@@ -24,7 +24,7 @@ func fixture(cells, cases int, methods ...string) *Report {
 	}
 	r := &Report{Title: "A source in a ring", PublishedIn: "a paper"}
 	for _, name := range []string{"type1", "type2"} {
-		s := Set{Name: name, Count: 100, RankedBy: methods[0]}
+		s := Set{Name: name, Count: 100, RankedBy: "error of " + methods[0]}
 		for i, method := range methods {
 			e := 0.005 * math.Pow(3, float64(i))
 			m := Method{Name: method, Mesh: []Point{{100, 1.2 * e}, {150, e}, {300, 1.1 * e}}, Scores: []Score{
@@ -62,7 +62,7 @@ func fixture(cells, cases int, methods ...string) *Report {
 				}
 				c.Estimates = append(c.Estimates, e)
 			}
-			c.Data = Data{Rows: 48, Cols: 80, Complex: true}
+			c.Data = Data{Rows: 48, Cols: 40, Complex: true}
 			for i := range 48 * 80 {
 				size := 0.01 / float64(1+i/80)
 				clean := size * math.Sin(float64(i%80*(1+i/800))*math.Pi/20)

@@ -27,12 +27,11 @@ var templates = sync.OnceValue(func() *template.Template {
 
 // Drawn is a report with its figures and tables rendered as HTML.
 type Drawn struct {
-	Title   string
-	Results template.HTML
-	// Training tells whether Results has a section of training curves.
-	Training bool
-	// Scores tells whether Results has a table.
-	Scores bool
+	Title   string        `json:"title"`
+	Results template.HTML `json:"results"`
+	// Scores and Training tell whether Results has those sections.
+	Scores   bool `json:"scores"`
+	Training bool `json:"training"`
 }
 
 // inlineInk lets the page's text colour through to a figure's text and axes.
@@ -79,14 +78,15 @@ func dataURL(mediaType, content string) template.URL {
 
 // Draw renders the figures and tables.
 func (r *Report) Draw() (*Drawn, error) {
-	// The page gives the metrics that it cannot explain a table of their own.
+	// The minor metrics get a table of their own, unless there are no others.
 	cols := columns(r.Sets)
-	split := slices.IndexFunc(cols, func(m metric) bool { return m.meaning == "" })
-	if split < 0 {
+	split := slices.IndexFunc(cols, func(m metric) bool { return !slices.Contains(mainMetrics, m) })
+	if split <= 0 {
 		split = len(cols)
 	}
 	view := struct {
 		PublishedIn  string
+		Warnings     []string
 		Scores, More table
 		Meanings     []Setting
 		Downloads    []download
@@ -94,6 +94,7 @@ func (r *Report) Draw() (*Drawn, error) {
 		Training     []figureView
 	}{
 		PublishedIn: r.PublishedIn,
+		Warnings:    r.Warnings,
 		Scores:      scoreTable(r.Sets, cols[:split]),
 		More:        scoreTable(r.Sets, cols[split:]),
 		Downloads: []download{
@@ -103,8 +104,10 @@ func (r *Report) Draw() (*Drawn, error) {
 		},
 		Training: inline(r.trainingFigures()),
 	}
-	for _, col := range cols[:split] {
-		view.Meanings = append(view.Meanings, Setting{col.heading, col.meaning})
+	for _, col := range cols {
+		if meaning, ok := r.Meanings[col.name]; ok {
+			view.Meanings = append(view.Meanings, Setting{col.heading, meaning})
+		}
 	}
 	for _, s := range r.Sets {
 		view.Sets = append(view.Sets, s.view())

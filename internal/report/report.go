@@ -12,8 +12,12 @@ type Report struct {
 	Title string
 	// PublishedIn names the source of the published figures.
 	PublishedIn string
-	Sets        []Set
-	Training    []Training
+	// Meanings explain the metrics, by name.
+	Meanings map[string]string
+	// Warnings are sentences that belong beside the scores.
+	Warnings []string
+	Sets     []Set
+	Training []Training
 }
 
 // Set is one collection of cases, inverted by several methods.
@@ -22,7 +26,7 @@ type Set struct {
 	// Count is the number of cases behind the scores.
 	Count   int
 	Methods []Method
-	// RankedBy names the method whose error chose the cases.
+	// RankedBy says what chose the cases, as in "squared error of unet".
 	RankedBy string
 	// Cases are those that the reader can pick from.
 	Cases []Case
@@ -80,8 +84,25 @@ type Estimate struct {
 	Error Field
 }
 
-// Data are one case's measurements, or their real parts, as Rows traces of Cols
-// values. Any of the arrays may be missing.
+// NewEstimate derives the band and the error from std and truth, either of which may be nil.
+func NewEstimate(method string, mean Field, std, truth []float32) Estimate {
+	// z90 is the half-width of a normal distribution's 90% band, in standard deviations.
+	const z90 = 1.6448536269514722
+	shifted := func(factor float32, by []float32) Field {
+		f := Field{mean.Rows, mean.Cols, make([]float32, len(by))}
+		for i, v := range by {
+			f.Values[i] = mean.Values[i] + factor*v
+		}
+		return f
+	}
+	return Estimate{
+		Method: method, Mean: mean, Std: Field{mean.Rows, mean.Cols, std},
+		Lower: shifted(-z90, std), Upper: shifted(z90, std), Error: shifted(-1, truth),
+	}
+}
+
+// Data are one case's measurements, as Rows traces of Cols data. A complex datum
+// has its two parts side by side. Any of the arrays may be missing.
 type Data struct {
 	Rows, Cols             int
 	Complex                bool
@@ -90,7 +111,7 @@ type Data struct {
 	TrueNoise, EstimatedNoise []float32
 }
 
-// Training holds one network's losses against the step.
+// Training holds one network's relative squared errors against the step.
 type Training struct {
 	Name                 string
 	Training, Validation []Point

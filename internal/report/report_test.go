@@ -97,7 +97,7 @@ func TestAwkwardValuesGiveSoundFigures(t *testing.T) {
 
 func TestFigureNamesAreDistinctAndSafe(t *testing.T) {
 	seen := map[string]bool{}
-	for _, f := range fixture(4, 3, "../a", "A", "a?", "").Figures() {
+	for _, f := range fixture(4, 3, "../a", "A", "a?", "").figures() {
 		if seen[f.Name] || strings.ContainsAny(f.Name, `/\.?A`) {
 			t.Errorf("bad name %q", f.Name)
 		}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"io"
 	"slices"
 )
 
@@ -39,7 +40,7 @@ func (s Set) casePrefix(c Case) string { return fileName("set", s.Name, "case", 
 func (r *Report) trainingFigures() []Figure {
 	var figures []Figure
 	for _, t := range r.Training {
-		ch := &chart{title: t.Name, xLabel: "step", yLabel: "loss", logY: true}
+		ch := &chart{title: t.Name, xLabel: "step", yLabel: "squared error", logY: true}
 		ch.add("training", lineColor(0), solid, thinned(t.Training))
 		ch.add("validation", lineColor(1), dottedLine, thinned(t.Validation))
 		figures = append(figures, ch.figures(fileName("training", t.Name))...)
@@ -47,9 +48,9 @@ func (r *Report) trainingFigures() []Figure {
 	return figures
 }
 
-// Figures returns every figure of the page, and each case's as one sheet, all
+// figures returns every figure of the page, and each case's as one sheet, all
 // under different names.
-func (r *Report) Figures() []Figure {
+func (r *Report) figures() []Figure {
 	var all []Figure
 	for _, s := range r.Sets {
 		all = append(all, s.figures()...)
@@ -68,4 +69,25 @@ func (r *Report) Figures() []Figure {
 		taken[all[i].Name] = true
 	}
 	return all
+}
+
+// File is a part of a report that can be saved.
+type File struct {
+	Name  string
+	Write func(io.Writer) error
+}
+
+// Files returns the table and every figure, in each of their formats.
+func (r *Report) Files() []File {
+	text := func(name, content string) File {
+		return File{name, func(w io.Writer) error {
+			_, err := io.WriteString(w, content)
+			return err
+		}}
+	}
+	files := []File{text("table.csv", r.CSV()), text("table.md", r.Markdown()), text("table.tex", r.LaTeX())}
+	for _, f := range r.figures() {
+		files = append(files, File{f.Name + ".png", f.WritePNG}, File{f.Name + ".svg", f.WriteSVG})
+	}
+	return files
 }

@@ -12,19 +12,19 @@ import (
 
 // metric describes a column of the table.
 type metric struct {
-	name, heading, meaning string
+	name, heading string
 	// ranked is set where the least value is the best.
 	ranked bool
 }
 
-// metrics are in the order of the columns. Others follow under their own names.
-var metrics = []metric{
-	{"squared_error", "Squared error", "‖estimate − truth‖² / ‖truth‖²", true},
-	{"relative_error", "Relative error", "‖estimate − truth‖ / ‖truth‖", true},
-	{"coverage_90", "90% coverage", "the fraction of true values inside the 90% band", false},
-	{"band_width", "Band width", "the mean width of the 90% band", false},
-	{"crps", "CRPS", "the continuous ranked probability score, which rewards a band that is both narrow and right", true},
-	{"nll", "NLL", "the negative log-likelihood of the truth", true},
+// mainMetrics are the first columns. Others follow under their own names.
+var mainMetrics = []metric{
+	{"squared_error", "Squared error", true},
+	{"relative_error", "Relative error", true},
+	{"coverage_90", "90% coverage", false},
+	{"width_90", "90% width", false},
+	{"crps", "CRPS", true},
+	{"nll", "NLL", true},
 }
 
 // table is a grid of text whose first columns are labels and the rest numbers.
@@ -54,7 +54,7 @@ func columns(sets []Set) []metric {
 	slices.Sort(names)
 	names = slices.Compact(names)
 	var found []metric
-	for _, m := range metrics {
+	for _, m := range mainMetrics {
 		if i := slices.Index(names, m.name); i >= 0 {
 			found, names = append(found, m), slices.Delete(names, i, i+1)
 		}
