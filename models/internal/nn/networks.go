@@ -1,0 +1,42 @@
+package nn
+
+import "fmt"
+
+// Context lets every pixel see the whole image: it adds a small network's
+// function of the mean over pixels.
+func (g *Graph) Context(name string, x *Node) *Node {
+	summary := g.Dense(name+".read", x.Channels, GELU, g.Mean(x))
+	return g.Shift(x, g.Dense(name+".write", x.Channels, Linear, summary))
+}
+
+// UNet adds a U-Net with one level for each width, two convolutions a level and,
+// if asked, a [Graph.Context] in its lowest. The result has the first width.
+func (g *Graph) UNet(x *Node, widths []int, context bool) *Node {
+	var skips []*Node
+	for level, width := range widths {
+		if level > 0 {
+			skips = append(skips, x)
+			x = g.Pool(x)
+		}
+		x = g.Conv(fmt.Sprintf("down%d.first", level), width, x)
+		if context && level == len(widths)-1 {
+			x = g.Context("context", x)
+		}
+		x = g.Conv(fmt.Sprintf("down%d.second", level), width, x)
+	}
+	for level := len(skips) - 1; level >= 0; level-- {
+		skip := skips[level]
+		x = g.Conv(fmt.Sprintf("up%d.first", level), skip.Channels, g.Grow(fmt.Sprintf("up%d.grow", level), x, skip), skip)
+		x = g.Conv(fmt.Sprintf("up%d.second", level), skip.Channels, x)
+	}
+	return x
+}
+
+// FNO adds the lifting and the Fourier layers of a Fourier neural operator.
+func (g *Graph) FNO(x *Node, width, modes, layers int) *Node {
+	x = g.Dense("lift", width, Linear, x)
+	for i := range layers {
+		x = g.Fourier(fmt.Sprint("fourier", i), modes, x)
+	}
+	return x
+}
