@@ -21,8 +21,8 @@ type Helmholtz struct {
 	// keeps the value at the nearest point of the edge.
 	Medium *Coefficient
 	// Absorption is σ₀ of the layer round the square, which stretches its normal
-	// coordinate by 1 + iσ₀(depth/Thickness)^2.3. Zero selects 13/(κ·Thickness),
-	// which is 130/κ at the default thickness.
+	// coordinate by 1 + iσ₀(depth/Thickness)^2.3. Zero selects 13/(κn·Thickness)
+	// with the least n on the square's edge, which by default is 130/κ.
 	Absorption float64
 	// Thickness is the layer's, at most 1. It defaults to 0.1.
 	Thickness float64
@@ -114,12 +114,12 @@ func (p Helmholtz) mesh(cells int) fem.Mesh {
 }
 
 func (p Helmholtz) equations() []fem.Equation {
-	equations := make([]fem.Equation, len(p.Wavenumbers))
+	equations, index := make([]fem.Equation, len(p.Wavenumbers)), p.Medium.leastOnEdge()
 	for i, k := range p.Wavenumbers {
 		equations[i] = fem.Equation{Diffusion: -1, Reaction: k * k, Absorption: p.Absorption}
 		if p.Absorption == 0 {
 			// Crossing the layer and back then damps a wave by exp(−26/3.3) at every κ.
-			equations[i].Absorption = 13 / (k * p.Thickness)
+			equations[i].Absorption = 13 / (k * index * p.Thickness)
 		}
 	}
 	return equations

@@ -49,11 +49,10 @@ func TestHelmholtzAgainstFreeSpace(t *testing.T) {
 		if k > 10 {
 			tolerance = 0.04
 		}
-		if e := dataError(smooth[i], greensIntegral(k, BoundarySensors(20))); !(e < tolerance) {
-			t.Errorf("bumps, κ = %g: error %g", k, e)
-		}
-		if e := dataError(rings[i], ring[int(k-1)*80:][:80]); !(e < tolerance) {
-			t.Errorf("ring, κ = %g: error %g", k, e)
+		ofBumps, ofRing := dataError(smooth[i], greensIntegral(k, BoundarySensors(20))), dataError(rings[i], ring[int(k-1)*80:][:80])
+		t.Logf("κ = %g: errors %.2f%% for the bumps, %.2f%% for the ring", k, 100*ofBumps, 100*ofRing)
+		if !(max(ofBumps, ofRing) < tolerance) {
+			t.Errorf("κ = %g: an error is above %g%%", k, 100*tolerance)
 		}
 	}
 }
@@ -67,12 +66,16 @@ func TestHelmholtzIsSecondOrder(t *testing.T) {
 }
 
 func TestBlendedMassLessensDispersion(t *testing.T) {
-	want, source := greensIntegral(30, BoundarySensors(20)), atNodes(80, smoothSource)
-	errorAt := func(blend *float64) float64 {
-		return dataError(meshData(t, Helmholtz{Wavenumbers: []float64{30}, MassBlend: blend}, 80, source)[0], want)
-	}
-	if lumped, blended, consistent := errorAt(new(0.0)), errorAt(nil), errorAt(new(1.0)); !(blended < lumped && 2*blended < consistent) {
-		t.Errorf("errors: lumped %g, blended %g, consistent %g", lumped, blended, consistent)
+	want := greensIntegral(48, BoundarySensors(20))
+	for _, cells := range []int{100, 200} {
+		errorAt := func(blend *float64) float64 {
+			return 100 * dataError(meshData(t, Helmholtz{Wavenumbers: []float64{48}, MassBlend: blend}, cells, atNodes(cells, smoothSource))[0], want)
+		}
+		lumped, blended, consistent := errorAt(new(0.0)), errorAt(nil), errorAt(new(1.0))
+		t.Logf("%d cells: errors %.1f%% lumped, %.1f%% blended, %.1f%% consistent", cells, lumped, blended, consistent)
+		if !(2*blended < min(lumped, consistent)) {
+			t.Errorf("%d cells: the blend does not halve the error", cells)
+		}
 	}
 }
 
@@ -90,9 +93,12 @@ func TestHelmholtzLayerSettings(t *testing.T) {
 }
 
 func TestAUniformMediumScalesTheWavenumber(t *testing.T) {
-	p := Helmholtz{Wavenumbers: []float64{8}, Medium: coefficientOf(2, func(_, _ float64) float64 { return 1.5 })}
-	if e := dataError(meshData(t, p, 80, atNodes(80, smoothSource))[0], greensIntegral(12, BoundarySensors(20))); !(e < 0.02) {
-		t.Errorf("error %g", e)
+	want, source := greensIntegral(12, BoundarySensors(20)), atNodes(80, smoothSource)
+	for _, index := range []float64{1.5, 1.0 / 343} {
+		p := Helmholtz{Wavenumbers: []float64{12 / index}, Medium: coefficientOf(2, func(_, _ float64) float64 { return index })}
+		if e := dataError(meshData(t, p, 80, source)[0], want); !(e < 0.01) {
+			t.Errorf("index %g: error %g", index, e)
+		}
 	}
 }
 
@@ -227,7 +233,7 @@ func BenchmarkWavenumber(b *testing.B) {
 			w.factorise(b)
 			w.solve()
 		}
-		b.ReportMetric(w.residual(), "residual")
+		b.ReportMetric(math.Log10(w.residual()), "log10-residual")
 	})
 }
 

@@ -89,6 +89,20 @@ func (c *Coefficient) function() func(x, y float64) float64 {
 	}
 }
 
+// leastOnEdge returns the least value of c on the edge of the square, or 1 if c is nil.
+func (c *Coefficient) leastOnEdge() float64 {
+	if c == nil {
+		return 1
+	}
+	least := math.Inf(1)
+	for i, v := range c.Values {
+		if row, col := i/c.Grid.Cols, i%c.Grid.Cols; min(row, col) == 0 || row == c.Grid.Rows-1 || col == c.Grid.Cols-1 {
+			least = min(least, v)
+		}
+	}
+	return least
+}
+
 // meshOperator is a finite-element problem on one mesh, with a block for each equation.
 type meshOperator struct {
 	model     func() *fem.Model

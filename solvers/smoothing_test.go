@@ -29,11 +29,10 @@ func TestSmoothingAgainstFEniCS(t *testing.T) {
 		for i := range got {
 			got[i] = complex(floats.Dot(rows[i*nodes:][:nodes], field), 0)
 		}
-		if e := dataError(got, want); !(e < 1e-9) {
-			t.Errorf("case %d: error %g in float64", c, e)
-		}
-		if e := dataError(meshData(t, Smoothing{}, cells, field)[0], want); !(e < 1e-6) {
-			t.Errorf("case %d: error %g in float32", c, e)
+		double, single := dataError(got, want), dataError(meshData(t, Smoothing{}, cells, field)[0], want)
+		t.Logf("case %d: errors %.1g in float64, %.1g in float32", c, double, single)
+		if !(double < 1e-9 && single < 1e-6) {
+			t.Errorf("case %d: an error is too large", c)
 		}
 	}
 }
