@@ -1,0 +1,116 @@
+package stages
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+	"github.com/vinet-project/vinet/pipeline"
+	"github.com/vinet-project/vinet/solvers"
+)
+
+type invert struct {
+	Data          pipeline.Ref                    `hcl:"data" kind:"data" doc:"The data to invert."`
+	Model         *pipeline.Ref                   `hcl:"model" kind:"model" doc:"A trained model, in place of a method block."`
+	Method        pipeline.Choice[methodSettings] `hcl:"method,block,optional" doc:"A classical method, in place of a model."`
+	Cells         int                             `hcl:"cells,optional" min:"1" max:"2048" doc:"The answer's cells along one side. By default a model's training mesh, and 100 for a method. A matrix problem has its own grid, and ignores this."`
+	OperatorCells int                             `hcl:"operator_cells,optional" min:"1" max:"2048" doc:"The mesh on which a method works; its answer is interpolated to cells. By default cells, but never more than three quarters of the mesh that made the data."`
+	Samples       int                             `hcl:"samples" default:"0" min:"0" max:"10000" doc:"The number of draws from each case's posterior, from a model, exact or mfvi."`
+	Seed          pipeline.Seed                   `hcl:"seed" default:"1" doc:"The seed of those draws."`
+}
+
+func (s *invert) Validate(v *pipeline.Validation) {
+	data := outlineData(s.Data)
+	if !data.Meshed {
+		s.Cells, s.OperatorCells = 0, 0
+	}
+	switch {
+	case s.Model == nil && s.Method.Label == "":
+		v.Errorf("", `Say how to invert: set model, or add a block such as method "tikhonov" {}.`)
+	case s.Model != nil && s.Method.Label != "":
+		v.Errorf("model", "Give a model or a method block, not both.")
+	case s.Model != nil:
+		if s.OperatorCells != 0 {
+			v.Errorf("operator_cells", "A model brings its own operator. Set operator_cells in its coarse_inverse block.")
+		}
+	default:
+		s.validateMethod(v, data)
+	}
+}
+
+func (s *invert) validateMethod(v *pipeline.Validation, data dataOutline) {
+	s.Method.Value.check(v, data)
+	if _, ok := s.Method.Value.(posteriorMethod); s.Samples > 0 && !ok {
+		v.Errorf("samples", "Method %s has no posterior to draw from. Use a model, exact or mfvi.", s.Method.Label)
+	}
+	if data.Meshed {
+		s.Cells = cmp.Or(s.Cells, 100)
+		s.OperatorCells = cmp.Or(s.OperatorCells, min(s.Cells, finestOperator(data.Cells)))
+		validOperatorCells(v, "operator_cells", s.OperatorCells, data.Cells)
+	}
+}
+
+func (s *invert) Estimate() pipeline.Estimate {
+	data := outlineData(s.Data)
+	if s.Model != nil {
+		nodes := data.nodes(cmp.Or(s.Cells, 150))
+		return pipeline.Estimate{Memory: 256<<20 + 32*nodes*int64(s.Samples+24), Time: modelTime(data.Count, nodes)}
+	}
+	cost := data.solvingCost(s.OperatorCells)
+	cost.Memory += 2*data.bytes() + 4*int64(data.Count)*data.nodes(s.OperatorCells)*int64(2+s.Samples)
+	cost.Time *= 2
+	return cost
+}
+
+func (s *invert) Run(ctx context.Context, job *pipeline.Job) error {
+	d, err := openData(s.Data.Artifact())
+	if err != nil {
+		return err
+	}
+	defer d.close()
+	job.SetRef("data", d.artifact)
+	run := s.runMethod
+	if s.Model != nil {
+		run = s.runModel
+	}
+	out := newBlobWriters(job)
+	record := &estimatesRecord{Count: d.Count, Samples: s.Samples}
+	if err := run(ctx, job, d, out, record); err != nil {
+		return err
+	}
+	return errors.Join(out.close(), job.WriteJSON("estimates.json", record))
+}
+
+func (s *invert) runMethod(ctx context.Context, job *pipeline.Job, d *dataSet, out *blobWriters, record *estimatesRecord) error {
+	method, errMethod := s.Method.Value.build(d)
+	data, errData := d.data.all()
+	noiseStd, errNoise := d.noiseStd.all()
+	if err := errors.Join(errMethod, errData, errNoise); err != nil {
+		return err
+	}
+	estimate, err := method.Invert(ctx, &solvers.Task{
+		Problem: d.problem.Problem, Cells: s.OperatorCells, Data: data, NoiseStd: noiseStd, Truth: d.trueFields(),
+		Samples: s.Samples, Seed: string(s.Seed), Threads: job.Threads(), Progress: job.Progress,
+	})
+	if err != nil {
+		return fmt.Errorf("method %q: %w", s.Method.Label, err)
+	}
+	record.Method, record.Parameter, record.Grid = s.Method.Label, estimate.Parameter, d.problem.Grid(s.Cells)
+	if estimate.Warning != "" {
+		job.Log.Warn().Msg(estimate.Warning)
+	}
+	if estimate.Parameter != 0 {
+		job.Log.Debug().Float64("parameter", estimate.Parameter).Msg("regularisation")
+	}
+	resampler, field := linear.NewResampler(estimate.Grid, record.Grid), make([]float32, record.Grid.Nodes())
+	for name, fields := range map[string][]float32{"mean": estimate.Mean, "std": estimate.Std, "samples": estimate.Samples} {
+		for nodes := estimate.Grid.Nodes(); len(fields) > 0; fields = fields[nodes:] {
+			resampler.Apply(field, fields[:nodes])
+			out.write(name, field)
+		}
+	}
+	out.write("noise_std", estimate.NoiseStd)
+	return nil
+}

@@ -1,0 +1,124 @@
+package stages
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/vinet-project/vinet/artifacts/arrays"
+	"github.com/vinet-project/vinet/models"
+	"github.com/vinet-project/vinet/pipeline"
+	"github.com/vinet-project/vinet/solvers"
+)
+
+func modelTime(cases int, nodes int64) time.Duration {
+	return time.Duration(cases) * (10*time.Millisecond + time.Duration(200*nodes))
+}
+
+// chunkCases returns how many cases a model takes at a time, each of which
+// gives that many numbers. The answers do not depend on it.
+func chunkCases(values int) int { return min(64, max(1, 1<<24/values)) }
+
+func (s *invert) runModel(ctx context.Context, job *pipeline.Job, d *dataSet, out *blobWriters, record *estimatesRecord) error {
+	model, err := openModel(s.Model.Artifact())
+	if err != nil {
+		return err
+	}
+	job.SetRef("model", s.Model.Artifact())
+	if err := s.checkModel(job, model, d); err != nil {
+		return err
+	}
+	if record.Grid, err = model.Grid(s.Cells); err != nil {
+		return err
+	}
+	record.Method = "model"
+	chunk := chunkCases(record.Grid.Nodes() * (4 + s.Samples))
+	for first := 0; first < d.Count && out.err == nil; first += chunk {
+		data, err := d.data.span(first, min(chunk, d.Count-first))
+		if err != nil {
+			return err
+		}
+		result, err := model.Infer(ctx, data, models.Options{Cells: s.Cells, Threads: job.Threads(), Samples: s.Samples, Seed: string(s.Seed), FirstCase: first})
+		if err != nil {
+			return err
+		}
+		out.write("mean", result.Mean)
+		out.write("std", result.Std)
+		out.write("samples", result.Samples)
+		out.write("denoised", result.Denoised)
+		out.write("noise_std", result.NoiseStd)
+		out.write("misfit", result.Misfit)
+		record.Warnings = append(record.Warnings, storedWarnings(result)...)
+		job.Progress(first+len(result.Misfit), d.Count)
+	}
+	// A few simulated cases fall outside the calibrated range by chance.
+	if warned := int(floats.Sum(record.warned())); warned > 0 && (d.Measured || warned > d.Count/10) {
+		first := record.Warnings[0]
+		job.Log.Warn().Msgf("%d of %d cases are unlike those that the model was calibrated on; the exported array \"warned\" marks them. Case %d: %s",
+			warned, d.Count, first.Case, first.Reason)
+	}
+	return nil
+}
+
+// checkModel refuses a model that cannot take the data, and warns of one that
+// was trained on another problem.
+func (s *invert) checkModel(job *pipeline.Job, model *models.Model, d *dataSet) error {
+	if want := model.Layout(); !sameLayout(want, d.layout) {
+		return fmt.Errorf("%s takes %s, but %s holds %s", s.Model.Address, describeLayout(want), s.Data.Address, describeLayout(d.layout))
+	}
+	if own, err := model.Grid(0); err == nil && !d.problem.meshed() && own != d.problem.Grid(0) {
+		return fmt.Errorf("%s gives fields of %d × %d nodes, which are not those of the problem of %s", s.Model.Address, own.Rows, own.Cols, s.Data.Address)
+	}
+	trained, err := s.Model.Artifact().Ref("problem")
+	if err != nil {
+		return err
+	}
+	given, err := d.artifact.Ref("problem")
+	if err == nil && given.Digest() != trained.Digest() {
+		job.Log.Warn().Msgf("%s was trained on another problem than that of %s", s.Model.Address, s.Data.Address)
+	}
+	return err
+}
+
+func sameLayout(a, b solvers.Layout) bool {
+	return a.Complex == b.Complex && slices.Equal(a.Shape, b.Shape)
+}
+
+func describeLayout(layout solvers.Layout) string {
+	if layout.Complex {
+		return fmt.Sprintf("complex data of shape %v", layout.Shape)
+	}
+	return fmt.Sprintf("real data of shape %v", layout.Shape)
+}
+
+func storedWarnings(result *models.Result) []caseWarning {
+	warnings := make([]caseWarning, len(result.Warnings))
+	for i, w := range result.Warnings {
+		warnings[i] = caseWarning{w.Case, w.Reason}
+	}
+	return warnings
+}
+
+// WriteResult writes a model's result, for data of the given layout, as the
+// NumPy archive that [Export] writes for an invert stage.
+func WriteResult(w io.Writer, result *models.Result, layout solvers.Layout) error {
+	count := len(result.Misfit)
+	e := &estimateSet{
+		estimatesRecord: estimatesRecord{Count: count, Grid: result.Grid, Samples: len(result.Samples) / len(result.Mean), Warnings: storedWarnings(result)},
+		mean:            holdCases(result.Mean, count),
+		std:             holdCases(result.Std, count),
+		samples:         holdCases(result.Samples, count),
+		denoised:        holdCases(result.Denoised, count),
+		noiseStd:        holdCases(result.NoiseStd, count),
+		misfit:          holdCases(result.Misfit, count),
+	}
+	out := arrays.NewWriter(w)
+	if err := e.write(out, layout); err != nil {
+		return err
+	}
+	return out.Close()
+}

@@ -1,0 +1,93 @@
+package stages
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/vinet-project/vinet/artifacts/arrays"
+	"github.com/vinet-project/vinet/pipeline"
+	"github.com/vinet-project/vinet/solvers"
+)
+
+type loadData struct {
+	Problem pipeline.Ref `hcl:"problem" kind:"problem" doc:"The problem that the data belong to. It gives the shape of a case."`
+	arrayFile
+	Fields   *pipeline.Ref `hcl:"fields" kind:"fields" doc:"The true fields, one for each case, if they are known."`
+	NoiseStd float64       `hcl:"noise_std,optional" above:"0" doc:"The standard deviation of the noise, in the data's units, if it is known. Method exact needs it."`
+
+	known dataOutline
+}
+
+// ReadData reads measurements as the load_data stage does, and returns the
+// cases one after another.
+func ReadData(source arrays.Source, layout solvers.Layout) ([]float32, error) {
+	array, err := source.Cases(layout.Shape, layout.Complex)
+	if err != nil {
+		return nil, err
+	}
+	return narrow(source.Name, array.Values)
+}
+
+// read returns the data. fields is the number of true fields, or 0.
+func (s *loadData) read(layout solvers.Layout, order string, fields int) ([]float32, error) {
+	source := s.source()
+	if source.Order == "" {
+		source.Order = order
+	}
+	data, err := readFile(s.Path, source, func(source arrays.Source) ([]float32, error) { return ReadData(source, layout) })
+	if count := len(data) / layout.Len(); err == nil && fields != 0 && fields != count {
+		return nil, fmt.Errorf("%s: found %d cases, but %s has %d fields; there must be one field for each case", s.Path.Name, count, fieldsName(*s.Fields), fields)
+	}
+	return data, err
+}
+
+func (s *loadData) Validate(v *pipeline.Validation) {
+	p := outlineProblem(s.Problem)
+	s.known = dataOutline{problemOutline: p, Problem: s.Problem, Truth: s.Fields, KnownNoise: s.NoiseStd > 0}
+	if s.Fields != nil {
+		s.known.Count = validFields(v, *s.Fields, p)
+	}
+	if p.Layout.Len() == 0 || fileSize(s.Path) > quickRead {
+		return
+	}
+	data, err := s.read(p.Layout, p.Order, s.known.Count)
+	if err != nil {
+		v.Errorf("path", "%v.", err)
+	}
+	s.known.Count = len(data) / p.Layout.Len()
+}
+
+func (s *loadData) outline() dataOutline { return s.known }
+
+func (s *loadData) Estimate() pipeline.Estimate { return readingCost(s.Path) }
+
+func (s *loadData) Run(_ context.Context, job *pipeline.Job) error {
+	p, err := openProblem(s.Problem.Artifact())
+	if err != nil {
+		return err
+	}
+	job.SetRef("problem", s.Problem.Artifact())
+	fields := 0
+	if s.Fields != nil {
+		truth, err := openFields(s.Fields.Artifact(), p, fieldsName(*s.Fields))
+		if err != nil {
+			return err
+		}
+		fields = truth.Len()
+		job.SetRef("fields", s.Fields.Artifact())
+	}
+	data, err := s.read(p.Layout(), p.Order, fields)
+	if err != nil {
+		return err
+	}
+	var std []float32
+	if s.NoiseStd > 0 {
+		std = slices.Repeat([]float32{float32(s.NoiseStd)}, len(data))
+	}
+	return errors.Join(
+		job.WriteJSON("data.json", dataRecord{Count: len(data) / p.Layout().Len(), Measured: true}),
+		writeBlob(job, "data", data),
+		writeBlob(job, "noise_std", std))
+}

@@ -1,0 +1,125 @@
+package stages
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/artifacts/arrays"
+	"github.com/vinet-project/vinet/pipeline"
+	"github.com/vinet-project/vinet/solvers"
+)
+
+type matrix struct {
+	arrayFile
+	FieldShape []int `hcl:"field_shape,optional" min:"1" doc:"A field's [rows, columns]. An operator stored as [datum, y, x] needs none."`
+	DataShape  []int `hcl:"data_shape,optional" min:"1" doc:"The shape of one case's data, such as [angle, detector]. By default that of the operator's leading axes."`
+
+	known problemOutline
+}
+
+// matrixDefinition describes the blobs "values", "row_start" and "columns",
+// which hold the operator in the user's units, flattened row by row.
+type matrixDefinition struct {
+	Field     solvers.Grid `json:"field"`
+	DataShape []int        `json:"data_shape"`
+	Complex   bool         `json:"complex"`
+	Rows      int          `json:"rows"`
+}
+
+func (d matrixDefinition) problem(values []float32, rowStart, columns []int32) (solvers.Problem, error) {
+	operator := &solvers.Matrix{Rows: d.Rows, Cols: d.Field.Nodes(), Values: values, RowStart: rowStart, Columns: columns}
+	return solvers.NewMatrixProblem(solvers.MatrixSettings{Operator: operator, Complex: d.Complex, Field: d.Field, DataShape: d.DataShape})
+}
+
+func (s *matrix) read() (*arrays.Operator, matrixDefinition, error) {
+	op, err := readFile(s.Path, s.source(), func(source arrays.Source) (*arrays.Operator, error) {
+		return source.Operator(s.FieldShape, s.DataShape)
+	})
+	if err != nil {
+		return nil, matrixDefinition{}, err
+	}
+	for i, v := range op.Values {
+		op.Values[i] = float32(float64(v) * op.Scale)
+	}
+	field := solvers.Grid{Rows: op.FieldShape[0], Cols: op.FieldShape[1]}
+	return op, matrixDefinition{field, op.DataShape, op.Complex, op.Rows}, checkPeak(s.Path.Name, op.Scale)
+}
+
+func (s *matrix) build() (*arrays.Operator, matrixDefinition, solvers.Problem, error) {
+	op, definition, err := s.read()
+	if err != nil {
+		return nil, definition, nil, err
+	}
+	p, err := definition.problem(op.Values, op.RowStart, op.Columns)
+	if err != nil {
+		return nil, definition, nil, fmt.Errorf("%s: %w", s.Path.Name, err)
+	}
+	return op, definition, p, nil
+}
+
+func (s *matrix) Validate(v *pipeline.Validation) {
+	s.known = problemOutline{Order: s.Order}
+	var ok bool
+	if s.known.Grid, ok = validShape(v, s.FieldShape); !ok || fileSize(s.Path) > quickRead {
+		return
+	}
+	_, definition, p, err := s.build()
+	if err != nil {
+		v.Errorf("path", "%v.", err)
+		return
+	}
+	s.known.Grid, s.known.Layout = definition.Field, p.Layout()
+}
+
+// validShape returns the grid that the setting field_shape gives, if it is set.
+func validShape(v *pipeline.Validation, shape []int) (grid solvers.Grid, ok bool) {
+	switch {
+	case shape == nil:
+		return grid, true
+	case len(shape) != 2:
+		v.Errorf("field_shape", "A field's shape is two numbers, [rows, columns]; this has %d.", len(shape))
+		return grid, false
+	}
+	return solvers.Grid{Rows: shape[0], Cols: shape[1]}, true
+}
+
+func (s *matrix) Estimate() pipeline.Estimate { return readingCost(s.Path) }
+
+// readingCost allows for a file that is compressed, and read through float64.
+func readingCost(f pipeline.File) pipeline.Estimate {
+	size := fileSize(f)
+	return pipeline.Estimate{Threads: 1, Memory: 4 * size, Time: time.Duration(10 * size)}
+}
+
+func (s *matrix) Run(_ context.Context, job *pipeline.Job) error {
+	op, definition, _, err := s.build()
+	if err != nil {
+		return err
+	}
+	order := ""
+	if s.Order == "column-major" {
+		order = s.Order
+	}
+	return errors.Join(
+		writeProblem(job, "matrix", order, definition),
+		writeBlob(job, "values", op.Values),
+		writeBlob(job, "row_start", op.RowStart),
+		writeBlob(job, "columns", op.Columns))
+}
+
+func (s *matrix) outline() problemOutline { return s.known }
+
+func (*matrix) restore(a *artifacts.Artifact, raw json.RawMessage) (solvers.Problem, error) {
+	var definition matrixDefinition
+	values, errValues := readBlob[float32](a, "values")
+	rowStart, errRows := readBlob[int32](a, "row_start")
+	columns, errColumns := readBlob[int32](a, "columns")
+	if err := errors.Join(json.Unmarshal(raw, &definition), errValues, errRows, errColumns); err != nil {
+		return nil, err
+	}
+	return definition.problem(values, rowStart, columns)
+}
