@@ -64,6 +64,7 @@ type Artifact struct {
 	ctx      context.Context // bounds downloads from the remote store
 	digest   Digest
 	manifest Manifest
+	origin   Origin
 }
 
 // Artifact returns the artifact with the given digest. Its blobs are fetched
@@ -82,6 +83,15 @@ func (s *Store) Artifact(ctx context.Context, d Digest) (*Artifact, error) {
 
 // Digest identifies the artifact's whole content, references included.
 func (a *Artifact) Digest() Digest { return a.digest }
+
+// Origin tells how an artifact that was looked up or committed came about.
+func (a *Artifact) Origin() Origin { return a.origin }
+
+// IsLocal reports whether the named blob can be opened without a download.
+func (a *Artifact) IsLocal(name string) bool {
+	b, ok := a.manifest.Blobs[name]
+	return ok && a.store.present(b)
+}
 
 // Kind says what the artifact is.
 func (a *Artifact) Kind() string { return a.manifest.Kind }

@@ -118,7 +118,7 @@ func (s *Store) verify(d Digest) error {
 	path := s.path(blobName(d))
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return &DamagedError{Digest: d, Problem: "is missing"}
+		return &DamagedError{Digest: d, Problem: missing}
 	} else if err != nil {
 		return err
 	}

@@ -11,47 +11,69 @@ import (
 	"time"
 )
 
+// An Origin tells how a result came about. It is kept beside the key, and is no
+// part of the artifact or its digest.
+type Origin struct {
+	// CPU names the code path that computed it.
+	CPU string `json:"cpu,omitempty"`
+	// Milliseconds is how long that took.
+	Milliseconds int64 `json:"milliseconds"`
+	// Fetched says that it was found in a remote store, which may still hold
+	// the only copy of its blobs.
+	Fetched bool `json:"fetched,omitempty"`
+}
+
 // An entry is the file that leads from a key to an artifact. Its modification
 // time is when the result was last used.
 type entry struct {
 	Format   int    `json:"format"`
 	Key      Key    `json:"key"`
 	Artifact Digest `json:"artifact"`
+	Origin   Origin `json:"origin"`
 }
 
-func parseEntry(data []byte, k Key) (Digest, error) {
+func parseEntry(data []byte, k Key) (entry, error) {
 	var e entry
 	if err := json.Unmarshal(data, &e); err != nil {
-		return "", err
+		return entry{}, err
 	}
 	if e.Format != format {
-		return "", fmt.Errorf("it has format %d, and this vinet reads format %d", e.Format, format)
+		return entry{}, fmt.Errorf("it has format %d, and this vinet reads format %d", e.Format, format)
 	}
 	if e.Key != k || !isHash(e.Artifact) {
-		return "", errors.New("it names another key, or no artifact")
+		return entry{}, errors.New("it names another key, or no artifact")
 	}
-	return e.Artifact, nil
+	return e, nil
 }
 
-func formatEntry(k Key, d Digest) []byte {
-	return fmt.Appendf(nil, `{"format":%d,"key":%q,"artifact":%q}`+"\n", format, k, d)
+func (e entry) encode() []byte {
+	e.Format = format
+	data, _ := json.Marshal(e) // strings and integers always encode
+	return append(data, '\n')
 }
 
-// readEntry returns the digest that a key leads to locally, or "".
-func (s *Store) readEntry(k Key) (Digest, error) {
+// readEntry returns a key's local entry, or the zero entry.
+func (s *Store) readEntry(k Key) (entry, error) {
 	path := s.path(keyName(k))
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", nil
+		return entry{}, nil
 	} else if err != nil {
-		return "", err
+		return entry{}, err
 	}
-	d, err := parseEntry(data, k)
+	e, err := parseEntry(data, k)
 	if err != nil {
 		s.log.Warn().Str("file", path).AnErr("cause", err).Msg("a cache entry is damaged")
-		_ = os.Remove(path) // if it stays, it is found damaged again
+		s.Forget(k)
 	}
-	return d, nil
+	return e, nil
+}
+
+// Forget makes a key lead nowhere in the local store.
+func (s *Store) Forget(k Key) {
+	if isHash(k) {
+		_ = os.Remove(s.path(keyName(k))) // an entry that stays is checked again at its next use
+	}
 }
 
 // Lookup returns the artifact stored under a key, here or in the remote, or
@@ -64,29 +86,31 @@ func (s *Store) Lookup(ctx context.Context, k Key) (*Artifact, error) {
 	if err := s.pin(string(k)); err != nil {
 		return nil, err
 	}
-	d, err := s.readEntry(k)
+	e, err := s.readEntry(k)
 	if err != nil {
 		return nil, err
 	}
-	local := d != ""
+	local := e.Artifact != ""
 	if !local {
-		if d = s.fetchEntry(ctx, k); d == "" {
+		if e = s.fetchEntry(ctx, k); e.Artifact == "" {
 			return nil, ctx.Err()
 		}
-		if err := s.pin(string(d)); err != nil {
-			return nil, err
-		}
+		e.Origin.Fetched = true
 	}
-	a, err := s.Artifact(ctx, d)
+	if err := s.pin(string(e.Artifact)); err != nil {
+		return nil, err
+	}
+	a, err := s.Artifact(ctx, e.Artifact)
 	if _, damaged := errors.AsType[*DamagedError](err); damaged {
 		s.log.Warn().Str("key", string(k[:12])).AnErr("cause", err).Msg("a cached result has lost its manifest")
-		_ = os.Remove(s.path(keyName(k))) // if it stays, it is found damaged again
+		s.Forget(k)
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
+	a.origin = e.Origin
 	if !local {
-		return a, s.WriteFile(keyName(k), formatEntry(k, d))
+		return a, s.WriteFile(keyName(k), e.encode())
 	}
 	if !s.options.Inspect {
 		_ = os.Chtimes(s.path(keyName(k)), time.Time{}, time.Now()) // only collection by age needs it
@@ -125,15 +149,17 @@ func (s *Store) Put(ctx context.Context, m Manifest) (*Artifact, error) {
 	return s.Artifact(ctx, b.Digest)
 }
 
-// Commit makes a key lead to an artifact, and drops the key's checkpoint.
-func (s *Store) Commit(k Key, a *Artifact) error {
+// Commit makes a key lead to an artifact that Put has just returned, and drops
+// the key's checkpoint.
+func (s *Store) Commit(k Key, a *Artifact, origin Origin) error {
 	if !isHash(k) {
 		return fmt.Errorf("%q is not a key", k)
 	}
 	if err := s.pin(string(k)); err != nil {
 		return err
 	}
-	if err := s.WriteFile(keyName(k), formatEntry(k, a.digest)); err != nil {
+	a.origin = origin
+	if err := s.WriteFile(keyName(k), entry{Key: k, Artifact: a.digest, Origin: origin}.encode()); err != nil {
 		return err
 	}
 	s.DropCheckpoint(k)

@@ -118,16 +118,16 @@ func (s *Store) fetchBlob(ctx context.Context, d Digest) error {
 	})
 }
 
-// fetchEntry returns the digest that a key leads to in the remote, or "".
-func (s *Store) fetchEntry(ctx context.Context, k Key) (d Digest) {
+// fetchEntry returns a key's entry in the remote, or the zero entry.
+func (s *Store) fetchEntry(ctx context.Context, k Key) (e entry) {
 	_ = s.download(ctx, keyName(k), func(r io.Reader) error { // any failure is a miss
 		data, err := io.ReadAll(io.LimitReader(r, maxEntry))
 		if err == nil {
-			d, err = parseEntry(data, k)
+			e, err = parseEntry(data, k)
 		}
 		return err
 	})
-	return d
+	return e
 }
 
 // Upload copies an artifact and those it carries to the remote, and then the
@@ -137,10 +137,10 @@ func (s *Store) Upload(ctx context.Context, k Key, a *Artifact) bool {
 	if !isHash(k) || !s.remoteWritable() || !s.uploadArtifact(ctx, a) {
 		return false
 	}
-	if s.fetchEntry(ctx, k) == a.digest {
+	if s.fetchEntry(ctx, k).Artifact == a.digest {
 		return true
 	}
-	data := formatEntry(k, a.digest)
+	data := entry{Key: k, Artifact: a.digest, Origin: a.origin}.encode()
 	return s.put(ctx, keyName(k), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
 }
 
@@ -201,3 +201,6 @@ func (s *Store) put(ctx context.Context, name string, content *io.SectionReader)
 	}
 	return err == nil
 }
+
+// Uploads reports whether the store has a remote that it can write to.
+func (s *Store) Uploads() bool { return s.remoteWritable() }

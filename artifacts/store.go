@@ -192,6 +192,8 @@ type DamagedError struct {
 	Problem string
 }
 
+const missing = "is missing"
+
 func (e *DamagedError) Error() string {
 	return fmt.Sprintf("the stored blob %.12s %s", e.Digest, e.Problem)
 }

@@ -26,7 +26,6 @@ type Job struct {
 	node     *node
 	key      artifacts.Key
 	store    *artifacts.Store
-	summary  *Summary
 	threads  *atomic.Int32
 	observe  func(Event)
 	interval time.Duration // between checkpoints
@@ -41,9 +40,6 @@ type Job struct {
 
 // Settings returns the stage's settings struct, which a [Batcher] needs.
 func (j *Job) Settings() Stage { return j.node.settings }
-
-// Summary describes the run, for a type with WantsSummary. Otherwise it is nil.
-func (j *Job) Summary() *Summary { return j.summary }
 
 // Threads returns the stage's present share of the thread budget, at least 1.
 // It changes as other stages start and finish, so ask before each piece of work.

@@ -16,6 +16,7 @@ const (
 	Cached  Status = "cached"
 	Failed  Status = "failed"
 	Skipped Status = "skipped" // an input failed, or the run stopped first
+	Pending Status = "pending" // in a plan, a stage that would run
 )
 
 // An Observer follows a run. Calls come one at a time, and must return quickly.
@@ -27,6 +28,7 @@ type Observer interface {
 type EventKind int
 
 // Every stage ends with Finished. One that is computed has Started before it.
+// A stage starts again if its result, or an input, turns out to be damaged.
 const (
 	Started EventKind = iota
 	Progressed

@@ -53,7 +53,7 @@ type input struct {
 }
 
 // A Seed is a setting given as a number or as text. The number 1 and the text
-// "1" are the same seed.
+// "1" give the same draws.
 type Seed string
 
 // Uint64 returns the first eight bytes of the seed's SHA-256.

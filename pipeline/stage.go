@@ -53,11 +53,6 @@ type Type struct {
 	// Values names the results that outputs and checks can read, which Run
 	// sets with [Job.SetValue].
 	Values []string
-	// WantsSummary makes the stage wait for the others and for the checks, and
-	// puts [Job.Summary] in its key.
-	WantsSummary bool
-	// Publish names a blob that each run copies to a readable path in the store.
-	Publish string
 }
 
 // A Variant is one label of a [Choice] block.
@@ -79,7 +74,9 @@ type Stage interface {
 
 // A Validator is a settings struct, of a stage or of a nested block, with
 // rules that tags cannot state. Validate is called before any work, once the
-// struct's own fields and all that it refers to are valid.
+// struct's own fields and all that it refers to are valid. It may set plain
+// attributes, such as defaults that depend on an input, and the key then holds
+// what it set.
 type Validator interface {
 	Validate(v *Validation)
 }

@@ -1,0 +1,215 @@
+package pipeline
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/vinet-project/vinet/artifacts"
+)
+
+const (
+	specFormat = 1
+	// trivialTime is the estimate below which a stage is not worth sending away.
+	trivialTime = time.Second
+	// visibleWithin is how long a shared file system may take to show a
+	// worker's result. NFS caches a folder's attributes for up to a minute.
+	visibleWithin = 90 * time.Second
+)
+
+// A spec tells a worker what to compute. With the store, it needs no file.
+type spec struct {
+	Format int                         `json:"format"`
+	Source source                      `json:"source"`
+	Files  map[string]specFile         `json:"files"`  // by the name in the pipeline
+	Inputs map[string]artifacts.Digest `json:"inputs"` // by address
+	Stages []specStage                 `json:"stages"`
+}
+
+type specFile struct {
+	Path string         `json:"path"`
+	Blob artifacts.Blob `json:"blob"`
+}
+
+type specStage struct {
+	Address string        `json:"address"`
+	Key     artifacts.Key `json:"key"`
+	Force   bool          `json:"force,omitempty"`
+}
+
+func (r *run) delegates(n *node) bool {
+	return r.Executor != nil && (n.resources != nil || n.estimate.Time >= trivialTime)
+}
+
+// delegate has the executor compute the steps, and finds their results.
+func (r *run) delegate(ctx context.Context, t *task, steps []*step) (results []*artifacts.Artifact, err error) {
+	task, err := r.describeTask(ctx, t, steps)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.Executor.Execute(ctx, task); err != nil {
+		return nil, err
+	}
+	deadline := time.Now().Add(visibleWithin)
+	for pause := 50 * time.Millisecond; len(results) < len(steps); {
+		a, err := r.store.Lookup(ctx, task.Keys[len(results)])
+		switch {
+		case err != nil:
+			return results, err
+		case a != nil && a.Complete():
+			results = append(results, a)
+			continue
+		case time.Now().After(deadline):
+			return results, fmt.Errorf("the job succeeded, but its result is not in %s: the store must be on a shared file system, or have a writable remote", r.store.Dir())
+		}
+		select {
+		case <-ctx.Done():
+			return results, ctx.Err()
+		case <-time.After(pause):
+			pause = min(2*pause, 5*time.Second)
+		}
+	}
+	return results, nil
+}
+
+// describeTask stores the steps' spec, and uploads what a worker without this disk needs.
+func (r *run) describeTask(ctx context.Context, t *task, steps []*step) (Task, error) {
+	task := Task{Estimate: t.estimate}
+	s := spec{Format: specFormat, Source: r.source, Files: map[string]specFile{}, Inputs: map[string]artifacts.Digest{}}
+	var nodes []*node
+	var id strings.Builder
+	for _, st := range steps {
+		key := st.result.Key
+		nodes = append(nodes, st.node)
+		id.WriteString(string(key))
+		task.Addresses, task.Keys = append(task.Addresses, st.address), append(task.Keys, key)
+		s.Stages = append(s.Stages, specStage{Address: st.address, Key: key, Force: st.force})
+		if st.force {
+			r.store.Forget(key)
+		}
+		if own, all := st.resources, &task.Resources; own != nil {
+			all.CPUs, all.Memory, all.Time = max(all.CPUs, own.CPUs), max(all.Memory, own.Memory), max(all.Time, own.Time)
+			all.Partition, all.Account = cmp.Or(all.Partition, own.Partition), cmp.Or(all.Account, own.Account)
+		}
+	}
+	task.ID = string(artifacts.Sum([]byte(id.String())))
+	for _, n := range ancestry(nodes) {
+		if a := n.artifact.Load(); a != nil {
+			s.Inputs[n.address] = a.Digest()
+			if !a.Origin().Fetched {
+				r.store.Upload(ctx, n.key(), a)
+			}
+		}
+	}
+	for name, in := range r.inputs {
+		s.Files[name] = specFile{Path: in.path, Blob: in.blob}
+		r.store.UploadBlob(ctx, in.blob.Digest)
+	}
+	data, err := json.Marshal(s)
+	if err != nil {
+		return Task{}, err
+	}
+	blob, err := r.store.PutBlob(bytes.NewReader(data))
+	task.Spec = blob.Digest
+	r.store.UploadBlob(ctx, blob.Digest)
+	return task, err
+}
+
+// Work computes the stages of a [Task], given its Spec, and stores and uploads
+// their results. It resumes from checkpoints, and skips stages that are done.
+// It takes no locks, since the run that made the task holds them. Of the
+// options it uses Threads, CheckpointEvery, CPU, Log and Observer.
+func Work(ctx context.Context, store *artifacts.Store, registry *Registry, task artifacts.Digest, options RunOptions) error {
+	s, err := readSpec(ctx, store, task)
+	if err != nil {
+		return err
+	}
+	p, steps, err := s.load(ctx, store, registry)
+	if err != nil {
+		return err
+	}
+	r := newRun(p, store, options)
+	r.Verify = nil
+	t := newTask(steps, r.Threads)
+	var failures []error
+	for i, o := range r.perform(ctx, t) {
+		result := steps[i].result
+		result.Status, result.Elapsed, result.Err = Ran, o.elapsed, o.err
+		switch {
+		case ctx.Err() != nil && o.err != nil:
+			result.Status = Skipped
+		case o.err != nil:
+			result.Status = Failed
+			failures = append(failures, fmt.Errorf("%s: %w", result.Address, o.err))
+		case o.cached:
+			result.Status = Cached
+		}
+		if r.finished(result); o.err == nil {
+			r.upload(ctx, result.Key, o.artifact)
+		}
+	}
+	r.uploads.Wait()
+	return cmp.Or(ctx.Err(), errors.Join(failures...))
+}
+
+func newTask(steps []*step, threads int) *task {
+	t := &task{steps: steps}
+	t.threads.Store(int32(threads))
+	return t
+}
+
+func readSpec(ctx context.Context, store *artifacts.Store, d artifacts.Digest) (*spec, error) {
+	r, err := store.OpenBlob(ctx, d)
+	if err != nil {
+		return nil, fmt.Errorf("reading the task (is the store shared with this machine?): %w", err)
+	}
+	var s spec
+	if err := errors.Join(json.NewDecoder(r).Decode(&s), r.Close()); err != nil {
+		return nil, fmt.Errorf("reading the task: %w", err)
+	}
+	if s.Format != specFormat {
+		return nil, fmt.Errorf("the task has format %d, and this vinet reads format %d", s.Format, specFormat)
+	}
+	return &s, nil
+}
+
+func (s *spec) load(ctx context.Context, store *artifacts.Store, registry *Registry) (*Pipeline, []*step, error) {
+	inputs := map[string]*input{}
+	for name, f := range s.Files {
+		if inputs[name] = (&input{path: f.Path, blob: f.Blob}); f.Blob.Digest != "" {
+			inputs[name].store = store
+		}
+	}
+	p, err := load(s.Source, registry, inputs)
+	if err != nil {
+		return nil, nil, err
+	}
+	mismatch := errors.New("this vinet reads the pipeline differently from the one that made the task: use the same version on every machine")
+	for address, digest := range s.Inputs {
+		n, ok := p.byAddress[address]
+		if !ok {
+			return nil, nil, mismatch
+		}
+		a, err := store.Artifact(ctx, digest)
+		if err != nil {
+			return nil, nil, fmt.Errorf("%s: %w", address, err)
+		}
+		n.artifact.Store(a)
+	}
+	var steps []*step
+	for _, stage := range s.Stages {
+		n, ok := p.byAddress[stage.Address]
+		if !ok || !n.hasInputs() || n.key() != stage.Key {
+			return nil, nil, mismatch
+		}
+		result := n.describe()
+		result.Key = stage.Key
+		steps = append(steps, &step{node: n, result: &result, force: stage.Force})
+	}
+	return p, steps, nil
+}
