@@ -148,6 +148,9 @@ func parseField(owner reflect.Type, sf reflect.StructField) *field {
 }
 
 func splitList(text string) []string {
+	if text == "" {
+		return nil
+	}
 	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })
 }
 
