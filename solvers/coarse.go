@@ -39,7 +39,10 @@ type CoarseSetup struct {
 	// RLM needs neither, nor does TSVD with a given threshold.
 	Fields   Fields
 	NoiseStd []float32
-	Threads  int
+	// Data are the clean data of the Fields, or nil. From them Tikhonov learns how far
+	// the coarse operator can be trusted when there is little noise.
+	Data    []float32
+	Threads int
 }
 
 const (
@@ -83,8 +86,38 @@ func (s CoarseSetup) Tikhonov(ctx context.Context, learnedPrior bool, strength f
 	if err != nil {
 		return nil, err
 	}
-	inverse.Strength = float32(strength)
+	floor, err := s.floor(ctx, a, svd, inverse, fields)
+	if err != nil {
+		return nil, err
+	}
+	inverse.Strength, inverse.Floor = float32(strength), float32(floor)
 	return inverse, inverse.Check()
+}
+
+// floor returns the λ that best recovers the training fields from their clean data.
+// Without data, it takes the operator's error for a tenth of the typical noise.
+func (s CoarseSetup) floor(ctx context.Context, a whitened, svd dense.SVD, inverse *linear.Inverse, fields []float32) (float64, error) {
+	const weakest = 10 * leastSpectrum
+	cases := min(len(s.Data)/a.rows(), len(fields)/a.h.Cols, 64)
+	if cases == 0 {
+		return max(0.01, weakest*svd.Spectrum[0]), nil
+	}
+	weighted, deviations := slices.Clone(s.Data[:cases*a.rows()]), slices.Clone(fields[:cases*a.h.Cols])
+	for c := range cases {
+		addScaled(nth(weighted, c, a.rows()), -1, inverse.Offset)
+		addScaled(nth(deviations, c, a.h.Cols), -1, inverse.Mean)
+	}
+	multiply(weighted, weighted, a.weights)
+	e, err := expand(ctx, a, svd, weighted)
+	if err != nil {
+		return 0, err
+	}
+	strength, err := descend(weakest, 3, func(strength float64) (float64, error) {
+		misses, err := e.filtered(ctx, len(inverse.Spectrum), damped(strength*svd.Spectrum[0]))
+		addScaled(misses, -1, deviations)
+		return sumSquares(misses), err
+	})
+	return strength * svd.Spectrum[0], err
 }
 
 // TSVD returns the inverse that keeps the eigenpairs of H*H above the threshold, as

@@ -77,6 +77,11 @@ type fit struct {
 	fields   func() ([]float32, error)
 }
 
+// damped returns the share of a mode that the penalty λ keeps.
+func damped(lambda float64) func(eigenvalue float64) float64 {
+	return func(eigenvalue float64) float64 { return eigenvalue / (eigenvalue + lambda) }
+}
+
 // solveSpectral reports false if the modes that the decomposition left out would matter.
 func (m Tikhonov) solveSpectral(ctx context.Context, task *Task, a whitened, estimate *Estimate) (bool, error) {
 	svd, left, err := a.decompose(ctx)
@@ -90,7 +95,7 @@ func (m Tikhonov) solveSpectral(ctx context.Context, task *Task, a whitened, est
 		return false, err
 	}
 	solve := func(strength float64) (fit, error) {
-		keep := func(value float64) float64 { return value / (value + strength*svd.Spectrum[0]) }
+		keep := damped(strength * svd.Spectrum[0])
 		f := fit{residual: e.outside, fields: func() ([]float32, error) { return e.filtered(ctx, len(svd.Spectrum), keep) }}
 		for k, value := range svd.Spectrum {
 			f.residual += (1 - keep(value)) * (1 - keep(value)) * e.energy[k]

@@ -19,9 +19,10 @@ const (
 //
 //	Mean + Bᵀ diag(1/(Spectrum + λ)) B Hᵀ W² (data − Offset).
 //
-// For TSVD λ is 0. For Tikhonov it is Strength times the mean of (W·noise)², so
-// that each case is regularised according to its own noise. RLM takes one
-// [RLMStep] for each block of H's rows.
+// For TSVD λ is 0. For Tikhonov it is Floor plus Strength times the mean of
+// (W·noise)², so that each case is regularised according to its own noise; and if
+// H is small, a few conjugate-gradient steps then weigh each datum by its own noise.
+// RLM takes one [RLMStep] for each block of H's rows.
 type Inverse struct {
 	Kind string
 	Grid Grid
@@ -34,15 +35,12 @@ type Inverse struct {
 	Basis    []float32 // one field on Grid for each entry of Spectrum
 	Spectrum []float32 // squared singular values, falling
 	Strength float32
+	Floor    float32 // λ for noise-free data, which the coarse grid still cannot fit
 
 	Order     []int32 // Operator's equal blocks of rows, by rising wavenumber
 	Snapshots []int32 // the number of steps after which each channel is taken
 	Step      float32
 }
-
-// leastDamping bounds λ/Spectrum[0] from below. Hᵀ W² d is rounded to float32,
-// and a smaller λ would amplify that rounding past the signal.
-const leastDamping = 1e-8
 
 // Channels returns the number of fields that Apply gives for each case.
 // The last is the best estimate.
@@ -85,7 +83,7 @@ func (v *Inverse) checkSpectral(data, nodes int) error {
 		{"weights", v.Weights, data},
 		{"spectrum", v.Spectrum, max(len(v.Spectrum), 1)},
 		{"basis", v.Basis, len(v.Spectrum) * nodes},
-		{"strength", []float32{v.Strength}, 1},
+		{"damping", []float32{v.Strength, v.Floor}, 2},
 	} {
 		if len(array.values) != array.length {
 			return fmt.Errorf("the coarse inverse's %s has %d entries, not %d", array.name, len(array.values), array.length)
@@ -94,8 +92,8 @@ func (v *Inverse) checkSpectral(data, nodes int) error {
 			return fmt.Errorf("the coarse inverse's %s holds NaN or infinity", array.name)
 		}
 	}
-	if slices.Min(v.Spectrum) <= 0 || v.Strength < 0 {
-		return errors.New("the coarse inverse's spectrum or strength is not positive")
+	if slices.Min(v.Spectrum) <= 0 || v.Kind == Tikhonov && min(v.Strength, v.Floor) <= 0 {
+		return errors.New("the coarse inverse's spectrum, strength or floor is not positive")
 	}
 	return nil
 }
@@ -120,110 +118,7 @@ func (v *Inverse) checkRLM(data int) error {
 func (v *Inverse) Apply(dst, data, noiseStd []float32, cases int) {
 	if v.Kind == RLM {
 		v.applyRLM(dst, data, cases)
-		return
-	}
-	size, nodes, rank := v.Operator.Rows, v.Operator.Cols, len(v.Spectrum)
-	buffer := borrow((size + rank) * cases)
-	defer buffer.release()
-	residuals, modes := buffer.data[:size*cases], buffer.data[size*cases:]
-	for c := range cases {
-		in, out := data[c*size:][:size], residuals[c*size:][:size]
-		for i, w := range v.Weights {
-			out[i] = (in[i] - v.Offset[i]) * w * w // w·w alone could overflow
-		}
-	}
-	v.Operator.ApplyTranspose(dst, residuals, cases)
-	basis := Matrix{Rows: rank, Cols: nodes, Values: v.Basis}
-	basis.Apply(modes, dst, cases)
-	for c := range cases {
-		damping := v.damping(noiseStd, c)
-		for k, s := range v.Spectrum {
-			modes[c*rank+k] /= s + damping
-		}
-	}
-	basis.ApplyTranspose(dst, modes, cases)
-	for c := range cases {
-		out := dst[c*nodes:][:nodes]
-		for i, mean := range v.Mean {
-			out[i] += mean
-		}
-	}
-}
-
-// damping returns λ for case c.
-func (v *Inverse) damping(noiseStd []float32, c int) float32 {
-	if v.Kind == TSVD {
-		return 0
-	}
-	variance := float32(1)
-	if noiseStd != nil {
-		var sum float32
-		for i, std := range noiseStd[c*len(v.Weights):][:len(v.Weights)] {
-			relative := std * v.Weights[i]
-			sum += relative * relative
-		}
-		variance = sum / float32(len(v.Weights))
-	}
-	return max(v.Strength*variance, leastDamping*v.Spectrum[0])
-}
-
-func (v *Inverse) applyRLM(dst, data []float32, cases int) {
-	size, nodes := v.Operator.Rows, v.Operator.Cols
-	rows := size / len(v.Order)
-	state := borrow(nodes * cases)
-	defer state.release()
-	clear(state.data)
-	steps := 0
-	for channel, until := range v.Snapshots {
-		for ; steps < int(until); steps++ {
-			first := int(v.Order[steps]) * rows
-			RLMStep(state.data, v.Grid, v.Operator.Slice(first, first+rows), data[first:], size, v.Step)
-		}
-		for c := range cases {
-			copy(dst[(c*len(v.Snapshots)+channel)*nodes:], state.data[c*nodes:][:nodes])
-		}
-	}
-}
-
-// RLMStep takes one step of the recursive linearisation method for each of the
-// fields: u ← u − step·g/max|g|, where g = H*(Hu − d) and the adjoint H* is that
-// of L² on the grid. Case c's data for this block start at data[c*stride].
-func RLMStep(fields []float32, grid Grid, block *Matrix, data []float32, stride int, step float32) {
-	nodes, rows := grid.Nodes(), block.Rows
-	cases := len(fields) / nodes
-	buffer := borrow((rows + nodes) * cases)
-	defer buffer.release()
-	residuals, gradients := buffer.data[:rows*cases], buffer.data[rows*cases:]
-	block.Apply(residuals, fields, cases)
-	for c := range cases {
-		for i, d := range data[c*stride:][:rows] {
-			residuals[c*rows+i] -= d
-		}
-	}
-	block.ApplyTranspose(gradients, residuals, cases)
-	for c := range cases {
-		g, u := gradients[c*nodes:][:nodes], fields[c*nodes:][:nodes]
-		// Divide by the lumped mass, which is halved along each edge.
-		for j := range grid.Cols {
-			g[j] *= 2
-			g[nodes-1-j] *= 2
-		}
-		for i := range grid.Rows {
-			g[i*grid.Cols] *= 2
-			g[nodes-1-i*grid.Cols] *= 2
-		}
-		var peak float32
-		for _, v := range g {
-			if v > peak {
-				peak = v
-			} else if -v > peak {
-				peak = -v
-			}
-		}
-		if scale := step / peak; scale-scale == 0 {
-			for i, v := range g {
-				u[i] -= scale * v
-			}
-		}
+	} else {
+		v.applySpectral(dst, data, noiseStd, cases)
 	}
 }

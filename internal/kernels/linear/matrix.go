@@ -99,7 +99,7 @@ func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
 		return
 	}
 	// A band of rows is contiguous and stays in the cache while it is used.
-	const band = 32
+	const band = 16
 	mode := kernels.Set
 	for i := 0; i < m.Rows; i += band {
 		rows := min(band, m.Rows-i)

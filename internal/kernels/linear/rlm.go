@@ -1,0 +1,62 @@
+package linear
+
+func (v *Inverse) applyRLM(dst, data []float32, cases int) {
+	size, nodes := v.Operator.Rows, v.Operator.Cols
+	rows := size / len(v.Order)
+	state := borrow(nodes * cases)
+	defer state.release()
+	clear(state.data)
+	steps := 0
+	for channel, until := range v.Snapshots {
+		for ; steps < int(until); steps++ {
+			first := int(v.Order[steps]) * rows
+			RLMStep(state.data, v.Grid, v.Operator.Slice(first, first+rows), data[first:], size, v.Step)
+		}
+		for c := range cases {
+			copy(dst[(c*len(v.Snapshots)+channel)*nodes:], state.data[c*nodes:][:nodes])
+		}
+	}
+}
+
+// RLMStep takes one step of the recursive linearisation method for each of the
+// fields: u ← u − step·g/max|g|, where g = H*(Hu − d) and the adjoint H* is that
+// of L² on the grid. Case c's data for this block start at data[c*stride].
+func RLMStep(fields []float32, grid Grid, block *Matrix, data []float32, stride int, step float32) {
+	nodes, rows := grid.Nodes(), block.Rows
+	cases := len(fields) / nodes
+	buffer := borrow((rows + nodes) * cases)
+	defer buffer.release()
+	residuals, gradients := buffer.data[:rows*cases], buffer.data[rows*cases:]
+	block.Apply(residuals, fields, cases)
+	for c := range cases {
+		for i, d := range data[c*stride:][:rows] {
+			residuals[c*rows+i] -= d
+		}
+	}
+	block.ApplyTranspose(gradients, residuals, cases)
+	for c := range cases {
+		g, u := gradients[c*nodes:][:nodes], fields[c*nodes:][:nodes]
+		// Divide by the lumped mass, which is halved along each edge.
+		for j := range grid.Cols {
+			g[j] *= 2
+			g[nodes-1-j] *= 2
+		}
+		for i := range grid.Rows {
+			g[i*grid.Cols] *= 2
+			g[nodes-1-i*grid.Cols] *= 2
+		}
+		var peak float32
+		for _, v := range g {
+			if v > peak {
+				peak = v
+			} else if -v > peak {
+				peak = -v
+			}
+		}
+		if scale := step / peak; scale-scale == 0 {
+			for i, v := range g {
+				u[i] -= scale * v
+			}
+		}
+	}
+}
