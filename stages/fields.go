@@ -1,6 +1,7 @@
 package stages
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -16,14 +17,33 @@ import (
 type fieldsRecord struct {
 	Prior *priorRecord `json:"prior,omitempty"`
 	Grid  solvers.Grid `json:"grid,omitzero"`
-	// Unshaped is set where the shape of the user's file fits several readings.
-	// The blob "file" then stands for "values", until a problem settles the grid.
-	Unshaped *unshapedFile `json:"unshaped,omitempty"`
+	// File is set where a problem's grid or order may change how the user's file
+	// is read. The blob "file" then stands for "values".
+	File *fieldsFile `json:"file,omitempty"`
 }
 
-type unshapedFile struct {
+// fieldsFile is what the user has said about a file of fields.
+type fieldsFile struct {
 	Array   string         `json:"array"`
 	Options arrays.Options `json:"options"`
+	Grid    solvers.Grid   `json:"grid,omitzero"`
+}
+
+// read reads the file for a problem, whose grid and order settle what f leaves open.
+func (f fieldsFile) read(source arrays.Source, own solvers.Grid, order string) (*fieldSet, error) {
+	source.Array, source.Options = f.Array, f.Options
+	source.Order = cmp.Or(source.Order, order)
+	grid := cmp.Or(f.Grid, own)
+	array, err := source.Fields(grid.Rows, grid.Cols)
+	if err != nil {
+		return nil, err
+	}
+	values, err := narrow(source.Name, array.Values)
+	if err != nil {
+		return nil, err
+	}
+	fields := newFieldSet(nil, solvers.Grid{Rows: array.Shape[1], Cols: array.Shape[2]}, values)
+	return fields, fields.checkGrid(own, source.Name)
 }
 
 // fieldSet is an opened set of fields. Its Fields is what the solvers take.
@@ -96,19 +116,16 @@ func openFields(a *artifacts.Artifact, p *problem, name string) (*fieldSet, erro
 		return nil, err
 	}
 	var own solvers.Grid
+	var order string
 	if p != nil && !p.meshed() {
-		own = p.Grid(0)
+		own, order = p.Grid(0), p.Order
 	}
-	if record.Unshaped != nil {
+	if record.File != nil {
 		file, err := a.Open("file")
 		if err != nil {
 			return nil, err
 		}
-		source := arrays.Source{R: file, Size: file.Size(), Name: name, Array: record.Unshaped.Array, Options: record.Unshaped.Options}
-		if source.Order == "" && p != nil {
-			source.Order = p.Order
-		}
-		f, err := readFields(source, own)
+		f, err := record.File.read(arrays.Source{R: file, Size: file.Size(), Name: name}, own, order)
 		return f, errors.Join(err, file.Close())
 	}
 	values, err := readBlob[float32](a, "values")
@@ -122,35 +139,18 @@ func openFields(a *artifacts.Artifact, p *problem, name string) (*fieldSet, erro
 		}
 		return newFieldSet(prior, solvers.Grid{}, values), nil
 	}
-	return newFieldSet(nil, record.Grid, values).fit(own, name)
+	fields := newFieldSet(nil, record.Grid, values)
+	return fields, fields.checkGrid(own, name)
 }
 
-// readFields reads the user's fields. The grid is zero if it is unknown.
-func readFields(source arrays.Source, grid solvers.Grid) (*fieldSet, error) {
-	array, err := source.Fields(grid.Rows, grid.Cols)
-	if err != nil {
-		return nil, err
-	}
-	grid = solvers.Grid{Rows: array.Shape[1], Cols: array.Shape[2]}
-	values, err := narrow(source.Name, array.Values)
-	return newFieldSet(nil, grid, values), err
-}
-
-// fit returns the user's fields on a problem's own grid, if that is not zero.
-// An array that was taken for [case, y, x] may turn out to be [y, x, case].
-func (f *fieldSet) fit(own solvers.Grid, name string) (*fieldSet, error) {
+// checkGrid reports the user's fields if they are not on a problem's own grid.
+// That is zero for a problem that takes any mesh.
+func (f *fieldSet) checkGrid(own solvers.Grid, name string) error {
 	if own == (solvers.Grid{}) || own == f.grid {
-		return f, nil
+		return nil
 	}
-	if f.Len() != own.Rows || f.grid.Rows != own.Cols {
-		return nil, fmt.Errorf("%s: found %d fields of %d × %d nodes, but the problem's have %d × %d; resample them, or check the problem's field_shape, which is [rows, columns]",
-			name, f.Len(), f.grid.Rows, f.grid.Cols, own.Rows, own.Cols)
-	}
-	values, count, nodes := make([]float32, len(f.values)), f.grid.Cols, own.Nodes()
-	for i, v := range f.values {
-		values[i%count*nodes+i/count] = v
-	}
-	return newFieldSet(nil, own, values), nil
+	return fmt.Errorf("%s: found %d fields of %d × %d nodes, but the problem's have %d × %d; resample them, or check field_shape, which is [rows, columns]",
+		name, f.Len(), f.grid.Rows, f.grid.Cols, own.Rows, own.Cols)
 }
 
 // fieldsSettings is a stage that gives fields.

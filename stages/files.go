@@ -6,7 +6,6 @@ import (
 
 	"github.com/vinet-project/vinet/artifacts/arrays"
 	"github.com/vinet-project/vinet/pipeline"
-	"github.com/vinet-project/vinet/solvers"
 )
 
 // quickRead is the size in bytes up to which an input file is read while the
@@ -49,13 +48,9 @@ func readFile[T any](f pipeline.File, source arrays.Source, read func(arrays.Sou
 	return read(source)
 }
 
-// readImage reads a file that holds one real array of rows and columns.
-func readImage(f pipeline.File, array string) (solvers.Grid, []float64, error) {
-	table, err := readFile(f, arrays.Source{Array: array}, arrays.Source.Table)
-	if err != nil {
-		return solvers.Grid{}, nil, err
-	}
-	return solvers.Grid{Rows: table.Shape[0], Cols: table.Shape[1]}, table.Values, nil
+// readTable reads a file that holds one real array of rows and columns.
+func readTable(f pipeline.File, array, decimal string) (*arrays.Array, error) {
+	return readFile(f, arrays.Source{Array: array, Options: arrays.Options{Decimal: decimal}}, arrays.Source.Table)
 }
 
 // The magnitudes between which an array's largest value must lie. They leave

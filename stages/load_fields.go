@@ -13,35 +13,24 @@ type loadFields struct {
 	arrayFile
 	FieldShape []int `hcl:"field_shape,optional" min:"1" doc:"A field's [rows, columns]. Needed only for flattened fields of a problem that has no grid of its own."`
 
-	grid solvers.Grid
+	file fieldsFile
 }
 
-// read reads the file for a problem, whose grid and order settle what the
-// file and the settings leave open.
 func (s *loadFields) read(p problemOutline) (*fieldSet, error) {
-	source, grid := s.source(), s.grid
-	if source.Order == "" {
-		source.Order = p.Order
-	}
-	if grid == (solvers.Grid{}) {
-		grid = p.Grid
-	}
-	return readFile(s.Path, source, func(source arrays.Source) (*fieldSet, error) { return readFields(source, grid) })
+	return readFile(s.Path, arrays.Source{}, func(source arrays.Source) (*fieldSet, error) {
+		return s.file.read(source, p.Grid, p.Order)
+	})
 }
 
 func (s *loadFields) Validate(v *pipeline.Validation) {
-	var ok bool
-	if s.grid, ok = validShape(v, s.FieldShape); !ok || fileSize(s.Path) > quickRead {
+	grid, ok := validShape(v, s.FieldShape)
+	s.file = fieldsFile{s.Array, s.source().Options, grid}
+	if !ok || fileSize(s.Path) > quickRead {
 		return
 	}
-	if _, err := s.read(problemOutline{}); err != nil && !s.unshaped(err) {
+	if _, err := s.read(problemOutline{}); err != nil && !errors.Is(err, arrays.ErrAmbiguous) {
 		v.Errorf("path", "%v.", err)
 	}
-}
-
-// unshaped tells whether a problem's grid could mend an error in reading.
-func (s *loadFields) unshaped(err error) bool {
-	return errors.Is(err, arrays.ErrAmbiguous) && s.FieldShape == nil
 }
 
 func (s *loadFields) outline(p problemOutline) (int, error) {
@@ -49,9 +38,6 @@ func (s *loadFields) outline(p problemOutline) (int, error) {
 		return 0, nil
 	}
 	fields, err := s.read(p)
-	if err == nil {
-		fields, err = fields.fit(p.Grid, s.Path.Name)
-	}
 	if err != nil {
 		return 0, err
 	}
@@ -62,12 +48,14 @@ func (s *loadFields) Estimate() pipeline.Estimate { return readingCost(s.Path) }
 
 func (s *loadFields) Run(_ context.Context, job *pipeline.Job) error {
 	fields, err := s.read(problemOutline{})
-	if s.unshaped(err) {
-		job.Attach("file", s.Path)
-		return job.WriteJSON("fields.json", fieldsRecord{Unshaped: &unshapedFile{s.Array, s.source().Options}})
-	}
-	if err != nil {
+	if err != nil && !errors.Is(err, arrays.ErrAmbiguous) {
 		return err
+	}
+	// Only a stack of square fields, found with no hint, reads the same for every
+	// problem. Any other file may hold flattened fields, or count its cases last.
+	if err != nil || s.FieldShape != nil || s.CaseAxis != "" || fields.Len() == 1 || fields.grid.Rows != fields.grid.Cols {
+		job.Attach("file", s.Path)
+		return job.WriteJSON("fields.json", fieldsRecord{File: &s.file})
 	}
 	return errors.Join(job.WriteJSON("fields.json", fieldsRecord{Grid: fields.grid}), writeBlob(job, "values", fields.values))
 }

@@ -99,6 +99,7 @@ type priorMean struct {
 	Ripple    float64        `hcl:"ripple" default:"0" doc:"Adds this times sin 2πx sin 2πy to the mean: 0.2 for the paper's type 2."`
 	MeanFile  *pipeline.File `hcl:"mean_file" json:"-" doc:"A file with a field, as [y, x], to add to the mean."`
 	MeanArray string         `hcl:"mean_array,optional" json:"-" doc:"The array's name, where mean_file holds several."`
+	Decimal   string         `hcl:"decimal,optional" json:"-" enum:"point,comma" doc:"The decimal mark of mean_file, if it is text. Needed only where both would fit."`
 
 	// Field is the content of MeanFile, as of the last call of mean.
 	Field *solvers.Tabulated `json:",omitempty"`
@@ -106,12 +107,12 @@ type priorMean struct {
 
 func (s *priorMean) mean() (solvers.Mean, error) {
 	if s.MeanFile != nil {
-		grid, values, err := readImage(*s.MeanFile, s.MeanArray)
+		table, err := readTable(*s.MeanFile, s.MeanArray, s.Decimal)
 		if err != nil {
 			return solvers.Mean{}, fmt.Errorf("the mean: %w", err)
 		}
-		s.Field = &solvers.Tabulated{Grid: grid}
-		if s.Field.Values, err = narrow(s.MeanFile.Name, values); err != nil {
+		s.Field = &solvers.Tabulated{Grid: solvers.Grid{Rows: table.Shape[0], Cols: table.Shape[1]}}
+		if s.Field.Values, err = narrow(s.MeanFile.Name, table.Values); err != nil {
 			return solvers.Mean{}, fmt.Errorf("the mean: %w", err)
 		}
 	}

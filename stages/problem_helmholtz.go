@@ -14,7 +14,7 @@ type helmholtz struct {
 	Wavenumbers      []float64      `hcl:"wavenumbers,optional" above:"0" doc:"The wavenumbers κ, in radians per side of the square. By default 1 to 48."`
 	WavenumbersFile  *pipeline.File `hcl:"wavenumbers_file" doc:"A file with the wavenumbers in one row or column, in place of wavenumbers."`
 	WavenumbersArray string         `hcl:"wavenumbers_array,optional" doc:"The array's name, where wavenumbers_file holds several."`
-	sensorSettings
+	meshProblem
 	Medium      [][]float64    `hcl:"medium,optional" above:"0" doc:"The refractive index n, as rows of values from y = 0 to y = 1, bilinear in between. By default 1."`
 	MediumFile  *pipeline.File `hcl:"medium_file" doc:"A file with the refractive index as [y, x], in place of medium."`
 	MediumArray string         `hcl:"medium_array,optional" doc:"The array's name, where medium_file holds several."`
@@ -31,7 +31,7 @@ func (s *helmholtz) build() (p solvers.Helmholtz, err error) {
 	if s.Wavenumbers != nil {
 		list = [][]float64{s.Wavenumbers}
 	}
-	table, err := listOrFile("wavenumbers", list, s.WavenumbersFile, s.WavenumbersArray)
+	table, err := s.listOrFile("wavenumbers", list, s.WavenumbersFile, s.WavenumbersArray)
 	if err != nil {
 		return p, err
 	}
@@ -44,7 +44,7 @@ func (s *helmholtz) build() (p solvers.Helmholtz, err error) {
 	if p.Sensors, err = s.points(); err != nil {
 		return p, err
 	}
-	if p.Medium, err = coefficient("medium", s.Medium, s.MediumFile, s.MediumArray); err != nil {
+	if p.Medium, err = s.coefficient("medium", s.Medium, s.MediumFile, s.MediumArray); err != nil {
 		return p, err
 	}
 	return p.WithDefaults(), p.Validate()

@@ -11,7 +11,7 @@ import (
 
 type smoothing struct {
 	Alpha float64 `hcl:"alpha" default:"0.1" above:"0" doc:"The strength α of the smoothing: the square of its length, in sides of the square."`
-	sensorSettings
+	meshProblem
 	Coefficient      [][]float64    `hcl:"coefficient,optional" above:"0" doc:"The factor c on α, as rows of values from y = 0 to y = 1, bilinear in between. By default 1."`
 	CoefficientFile  *pipeline.File `hcl:"coefficient_file" doc:"A file with the factor c as [y, x], in place of coefficient."`
 	CoefficientArray string         `hcl:"coefficient_array,optional" doc:"The array's name, where coefficient_file holds several."`
@@ -24,7 +24,7 @@ func (s *smoothing) build() (p solvers.Smoothing, err error) {
 	if p.Sensors, err = s.points(); err != nil {
 		return p, err
 	}
-	if p.Coefficient, err = coefficient("coefficient", s.Coefficient, s.CoefficientFile, s.CoefficientArray); err != nil {
+	if p.Coefficient, err = s.coefficient("coefficient", s.Coefficient, s.CoefficientFile, s.CoefficientArray); err != nil {
 		return p, err
 	}
 	return p.WithDefaults(), p.Validate()

@@ -1,0 +1,171 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vinet-project/vinet/artifacts/arrays"
+	"github.com/vinet-project/vinet/models"
+	"github.com/vinet-project/vinet/solvers"
+	"github.com/vinet-project/vinet/stages"
+)
+
+func init() { commands = append(commands, (*app).inferCommand) }
+
+// inference holds the arguments of the infer command.
+type inference struct {
+	model, out string
+	source     arrays.Source
+	options    models.Options
+}
+
+func (a *app) inferCommand() *cobra.Command {
+	var in inference
+	cmd := &cobra.Command{
+		Use:   "infer --model MODEL DATA --out RESULT.npz",
+		Short: "Run an exported model on measurements",
+		Long: `Run an exported model on the measurements in DATA: npy, npz, MATLAB .mat, CSV or
+text, with one case or many. It needs no pipeline and no store. The result holds
+
+  mean, std, lower, upper   the estimate and its 90% band, each [case, y, x]
+  denoised, noise_std       shaped as the data
+  misfit                    for each case, the residual in units of the estimated noise
+  warned                    1 for each case that is unlike those the model was calibrated on
+  samples                   with --samples, posterior draws [case, sample, y, x]
+
+A warning names those cases, counting from 0. It does not change the exit status.`,
+		Example: `  vinet infer --model unet.safetensors measurements.csv --out result.npz
+  vinet infer --model unet.safetensors shot.mat --array signals --cells 300 --out result.npz`,
+		Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			in.source.Name = args[0]
+			if cmd.Flags().Changed("cells") {
+				if err := checkCells(in.options.Cells); err != nil {
+					return err
+				}
+			}
+			return a.infer(cmd, &in)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&in.model, "model", "", "the model `file`, from \"vinet export\"")
+	flags.StringVar(&in.out, "out", "", "the .npz `file` to write")
+	flags.StringVar(&in.source.Array, "array", "", "the array's `name`, where DATA holds several")
+	flags.StringVar(&in.source.CaseAxis, "case-axis", "", "`first` or last: the end of the shape that counts the cases, where both would fit")
+	flags.StringVar(&in.source.Order, "order", "", "`row-major` or column-major: how flattened data were flattened (default: as in the model's problem)")
+	flags.StringVar(&in.source.Decimal, "decimal", "", "`point` or comma: the decimal mark of a text file, where both would fit")
+	flags.IntVar(&in.options.Cells, "cells", 0, "the answer's cells along one side (default: the training mesh)")
+	flags.IntVar(&in.options.Samples, "samples", 0, "the number of draws from each case's posterior")
+	flags.StringVar(&in.options.Seed, "seed", "1", "the seed of those draws")
+	flags.IntVar(&in.options.Threads, "threads", 0, "the most threads to use (default: all cores)")
+	cobra.CheckErr(cmd.MarkFlagRequired("model"))
+	cobra.CheckErr(cmd.MarkFlagRequired("out"))
+	return cmd
+}
+
+// maxResultBytes bounds the arrays that one infer command holds and writes.
+const maxResultBytes = 16 << 30
+
+func (a *app) infer(cmd *cobra.Command, in *inference) error {
+	if in.options.Samples < 0 || in.options.Threads < 0 {
+		return fmt.Errorf("--samples and --threads must not be negative")
+	}
+	if err := cmp.Or(in.source.Validate(), checkOutput(in.out, in.model, in.source.Name)); err != nil {
+		return err
+	}
+	model, err := models.Load(in.model)
+	if err != nil {
+		return err
+	}
+	grid, err := model.Grid(in.options.Cells)
+	if err != nil {
+		return err
+	}
+	if model.ColumnMajor() {
+		in.source.Order = cmp.Or(in.source.Order, "column-major")
+	}
+	data, err := readMeasurements(in.source, model.Layout())
+	if err != nil {
+		return err
+	}
+	count := len(data) / model.Layout().Len()
+	if size := 4 * float64(count) * float64(grid.Nodes()) * (4 + float64(in.options.Samples)); size > maxResultBytes {
+		return fmt.Errorf("the result for the %d cases of %s would take %.0f GiB, and the limit is %d GiB; split the file, or ask for fewer cells or samples",
+			count, in.source.Name, size/(1<<30), maxResultBytes>>30)
+	}
+	in.options.Threads = cmp.Or(in.options.Threads, runtime.GOMAXPROCS(0))
+	result, err := model.Infer(cmd.Context(), data, in.options)
+	if err != nil {
+		return fmt.Errorf("%s: %w", in.source.Name, err)
+	}
+	if err := writeAtomically(in.out, func(w io.Writer) error { return stages.WriteResult(w, result, model.Layout()) }); err != nil {
+		return err
+	}
+	a.warnOfCases(in.source.Name, result.Warnings)
+	a.log.Info().Int("cases", count).Str("path", in.out).Msg("wrote the result")
+	return nil
+}
+
+// readMeasurements reads the file that source names. It may be a pipe.
+func readMeasurements(source arrays.Source, layout solvers.Layout) ([]float32, error) {
+	file, err := os.Open(source.Name)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	source.R, source.Size = file, info.Size()
+	if !info.Mode().IsRegular() {
+		const limit = 1 << 30
+		content, err := io.ReadAll(io.LimitReader(file, limit+1))
+		if err != nil {
+			return nil, err
+		}
+		if len(content) > limit {
+			return nil, fmt.Errorf("%s: a pipe may carry at most 1 GiB; save the data to a file", source.Name)
+		}
+		source.R, source.Size = bytes.NewReader(content), int64(len(content))
+	}
+	return stages.ReadData(source, layout)
+}
+
+// explainedCases is how many warnings come with their reasons. The other cases are only named.
+const explainedCases = 20
+
+func (a *app) warnOfCases(file string, warnings []models.Warning) {
+	explained := min(len(warnings), explainedCases)
+	for _, w := range warnings[:explained] {
+		a.log.Warn().Msgf("%s, case %d: %s", file, w.Case, w.Reason)
+	}
+	if rest := warnings[explained:]; len(rest) > 0 {
+		a.log.Warn().Msgf("%s: also unlike the cases that the model was calibrated on: case %s", file, caseRanges(rest))
+	}
+}
+
+// caseRanges names the cases of sorted warnings, as in "3, 7-12, 20".
+func caseRanges(warnings []models.Warning) string {
+	var ranges []string
+	for len(warnings) > 0 {
+		first, last := warnings[0].Case, warnings[0].Case
+		for len(warnings) > 0 && warnings[0].Case <= last+1 {
+			last, warnings = warnings[0].Case, warnings[1:]
+		}
+		text := strconv.Itoa(first)
+		if last > first {
+			text += "-" + strconv.Itoa(last)
+		}
+		ranges = append(ranges, text)
+	}
+	return strings.Join(ranges, ", ")
+}
