@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -12,17 +11,11 @@ import (
 	"github.com/vinet-project/vinet/pipeline"
 )
 
-func init() {
-	openRemote = func(_ context.Context, url string) (artifacts.Remote, error) { return remote.Open(url) }
-	executors["slurm"] = (*app).slurmExecutor
-	commands = append(commands, (*app).uploadLogCommand)
-}
-
-func (a *app) slurmExecutor(store *artifacts.Store) (_ pipeline.Executor, err error) {
+func (a *app) slurmExecutor(store *artifacts.Store, f *runFlags) (_ pipeline.Executor, err error) {
 	options := slurm.Options{
 		Store: store, RemoteURL: a.remoteURL(), RemoteReadOnly: a.remoteReadOnly,
-		WorkerFlags: []string{"--log-format=text", "--log-level=" + a.logging.Level},
-		Restarts:    slurm.DefaultRestarts, Log: a.log,
+		WorkerFlags: []string{"--log-format=text", "--log-level=" + a.logging.Level, "--checkpoint-every=" + f.CheckpointEvery.String()},
+		Restarts:    f.restarts, Log: a.log,
 	}
 	if options.Program, err = os.Executable(); err != nil {
 		return nil, err

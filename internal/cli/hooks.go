@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"context"
-
 	"github.com/spf13/cobra"
 
 	"github.com/vinet-project/vinet/artifacts"
@@ -23,13 +21,8 @@ var commands = []func(*app) *cobra.Command{
 	(*app).explainCommand,
 	(*app).versionCommand,
 	(*app).workerCommand,
+	(*app).uploadLogCommand,
 }
-
-// openRemote connects to the remote store at a URL.
-var openRemote func(ctx context.Context, url string) (artifacts.Remote, error)
-
-// executors makes each --executor other than local.
-var executors = map[string]func(a *app, store *artifacts.Store) (pipeline.Executor, error){}
 
 // afterRun is called with the result of each run that was not interrupted, once
 // the progress bars are gone and the outputs are printed.

@@ -3,12 +3,12 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"strings"
 
 	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/artifacts/remote"
 	"github.com/vinet-project/vinet/pipeline"
 )
 
@@ -25,12 +25,9 @@ func (a *app) openLocal(options artifacts.Options) (*artifacts.Store, error) {
 }
 
 // openStore opens the store with its remote, if it has one. The caller calls closeStore.
-func (a *app) openStore(ctx context.Context, options artifacts.Options) (_ *artifacts.Store, err error) {
+func (a *app) openStore(options artifacts.Options) (_ *artifacts.Store, err error) {
 	if url := a.remoteURL(); url != "" {
-		if openRemote == nil {
-			return nil, errors.New("this build has no remote stores")
-		}
-		if options.Remote, err = openRemote(ctx, url); err != nil {
+		if options.Remote, err = remote.Open(url); err != nil {
 			return nil, err
 		}
 		options.RemoteReadOnly = a.remoteReadOnly
@@ -50,7 +47,7 @@ func (a *app) lookup(ctx context.Context, file string, options pipeline.PlanOpti
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	store, err := a.openStore(ctx, artifacts.Options{Inspect: true})
+	store, err := a.openStore(artifacts.Options{Inspect: true})
 	if err != nil {
 		return nil, nil, nil, err
 	}

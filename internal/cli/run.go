@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"runtime"
 	"slices"
 	"time"
@@ -26,6 +25,7 @@ type runFlags struct {
 	json, verify     bool
 	noLockFile       bool
 	tolerance        float64
+	restarts         int
 }
 
 func (a *app) runCommand() *cobra.Command {
@@ -55,14 +55,13 @@ run records its digests in NAME.lock.json beside the file, for --verify.`,
 	flags.Float64Var(&f.tolerance, "tolerance", 0.1, "the relative difference in a metric that --verify allows between CPU paths")
 	flags.BoolVar(&f.noLockFile, "no-lock-file", false, "do not write the lock file")
 	flags.StringVar(&f.executor, "executor", "local", "`WHERE` stages run: local or slurm")
+	flags.IntVar(&f.restarts, "restarts", 5, "start an interrupted Slurm job again at most `N` times")
 	flags.BoolVar(&f.json, "json", false, "print the stages, outputs and checks as one JSON object")
-	completeChoices(cmd, "executor", executorNames()...)
+	completeChoices(cmd, "executor", executorNames...)
 	return cmd
 }
 
-func executorNames() []string {
-	return append([]string{"local"}, slices.Sorted(maps.Keys(executors))...)
-}
+var executorNames = []string{"local", "slurm"}
 
 // computeFlags adds the flags of the commands that compute stages.
 func computeFlags(cmd *cobra.Command, options *pipeline.RunOptions) {
@@ -93,10 +92,12 @@ func (f *runFlags) check() (err error) {
 	switch {
 	case f.Jobs < 0:
 		return fmt.Errorf("--jobs must be at least 1, not %d", f.Jobs)
+	case f.restarts < 0:
+		return fmt.Errorf("--restarts must be at least 0, not %d", f.restarts)
 	case !(f.tolerance >= 0):
 		return fmt.Errorf("--tolerance must be at least 0, not %g", f.tolerance)
-	case !slices.Contains(executorNames(), f.executor):
-		return fmt.Errorf("there is no executor %q.%s", f.executor, suggest.Hint(f.executor, executorNames()))
+	case !slices.Contains(executorNames, f.executor):
+		return fmt.Errorf("there is no executor %q.%s", f.executor, suggest.Hint(f.executor, executorNames))
 	case f.memory == "":
 		f.Memory = machineMemory()
 	default:
@@ -116,13 +117,13 @@ func (a *app) run(ctx context.Context, file string, f *runFlags) error {
 	if err != nil {
 		return err
 	}
-	store, err := a.openStore(ctx, artifacts.Options{})
+	store, err := a.openStore(artifacts.Options{})
 	if err != nil {
 		return err
 	}
 	defer a.closeStore(store)
-	if newExecutor, ok := executors[f.executor]; ok {
-		if f.Executor, err = newExecutor(a, store); err != nil {
+	if f.executor == "slurm" {
+		if f.Executor, err = a.slurmExecutor(store, f); err != nil {
 			return err
 		}
 	}

@@ -20,7 +20,7 @@ func (a *app) workerCommand() *cobra.Command {
 			if err := a.prepareCompute(&options); err != nil {
 				return err
 			}
-			store, err := a.openStore(cmd.Context(), artifacts.Options{RemoteCheckpoints: true})
+			store, err := a.openStore(artifacts.Options{RemoteCheckpoints: true})
 			if err != nil {
 				return err
 			}

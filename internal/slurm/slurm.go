@@ -23,9 +23,6 @@ import (
 	"github.com/vinet-project/vinet/pipeline"
 )
 
-// DefaultRestarts is the usual value of [Options.Restarts].
-const DefaultRestarts = 5
-
 // Options configure an [Executor].
 type Options struct {
 	Store *artifacts.Store
@@ -169,7 +166,7 @@ func (j *job) run(ctx context.Context) error {
 }
 
 func (j *job) gaveUp() string {
-	return fmt.Sprintf(", and has used up its %d restarts (--slurm-restarts); run again to resume it", j.Restarts)
+	return fmt.Sprintf(", and has used up its %d restarts (--restarts); run again to resume it", j.Restarts)
 }
 
 // follow waits for the live job to end, and returns its last status.
