@@ -48,6 +48,8 @@ type CoarseSetup struct {
 const (
 	// learningCases bounds the training fields from which a prior is learned.
 	learningCases = 4096
+	// fittingCases bounds those whose data show the coarse operator's error.
+	fittingCases = 128
 	// leastSpectrum is the share of the largest eigenvalue below which a mode is
 	// dropped: in float32, a coarse inverse cannot tell it from rounding.
 	leastSpectrum = 1e-9
@@ -73,11 +75,7 @@ func (s CoarseSetup) Tikhonov(ctx context.Context, learnedPrior bool, strength f
 	if err != nil {
 		return nil, err
 	}
-	a := whitened{h, noiseWeights(s.NoiseStd), prior, s.Threads}
-	if rms(s.NoiseStd) == 0 {
-		// Training saw no noise. Weigh the data as if it had been a ten-thousandth of their size.
-		rescale(a.weights, 1e4/(scale*math.Sqrt(sumSquares(h.Values)/float64(h.Rows))))
-	}
+	a := whitened{h, noiseWeights(s.uncertainty(h, fields)), prior, s.Threads}
 	svd, _, err := a.decompose(ctx)
 	if err != nil {
 		return nil, err
@@ -94,11 +92,27 @@ func (s CoarseSetup) Tikhonov(ctx context.Context, learnedPrior bool, strength f
 	return inverse, inverse.Check()
 }
 
+// uncertainty returns how far each datum typically lies from the coarse operator's
+// prediction: by noise, and by what the coarse grid and the operator's mesh miss.
+func (s CoarseSetup) uncertainty(h *Matrix, fields []float32) []float32 {
+	cases := min(len(fields)/h.Cols, fittingCases)
+	misses := make([]float32, cases*h.Rows)
+	h.Apply(misses, fields, cases)
+	least := 1e-4 * rms(misses) // for data with no noise that the operator fits to rounding
+	known := min(len(s.Data)/h.Rows, cases)
+	addScaled(misses[:known*h.Rows], -1, s.Data)
+	std := rootMeanSquare(known, h.Rows, func(c int) []float32 { return nth(misses, c, h.Rows) })
+	for i, noise := range s.NoiseStd {
+		std[i] = float32(max(math.Hypot(float64(std[i]), float64(noise)), least))
+	}
+	return std
+}
+
 // floor returns the λ that best recovers the training fields from their clean data.
 // Without data, it takes the operator's error for a tenth of the typical noise.
 func (s CoarseSetup) floor(ctx context.Context, a whitened, svd dense.SVD, inverse *linear.Inverse, fields []float32) (float64, error) {
 	const weakest = 10 * leastSpectrum
-	cases := min(len(s.Data)/a.rows(), len(fields)/a.h.Cols, 64)
+	cases := min(len(s.Data)/a.rows(), len(fields)/a.h.Cols, fittingCases)
 	if cases == 0 {
 		return max(0.01, weakest*svd.Spectrum[0]), nil
 	}
@@ -112,7 +126,7 @@ func (s CoarseSetup) floor(ctx context.Context, a whitened, svd dense.SVD, inver
 	if err != nil {
 		return 0, err
 	}
-	strength, err := descend(weakest, 3, func(strength float64) (float64, error) {
+	strength, err := descend(weakest, fullScan, func(strength float64) (float64, error) {
 		misses, err := e.filtered(ctx, len(inverse.Spectrum), damped(strength*svd.Spectrum[0]))
 		addScaled(misses, -1, deviations)
 		return sumSquares(misses), err

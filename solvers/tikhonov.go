@@ -103,7 +103,7 @@ func (m Tikhonov) solveSpectral(ctx context.Context, task *Task, a whitened, est
 		}
 		return f, nil
 	}
-	estimate.Parameter, err = m.choose(ctx, task, a, task.cases(), 1e-12, solve)
+	estimate.Parameter, err = m.choose(ctx, task, a, task.cases(), true, solve)
 	if err != nil || left > 0.05*estimate.Parameter*svd.Spectrum[0] {
 		return false, err
 	}
@@ -128,7 +128,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	cases := min(task.cases(), tuningCases)
 	probe := normals(NewRand("probe", "", 0), a.rows())
 	b, z := slices.Concat(weighted[:cases*a.rows()], probe), make([]float32, (cases+1)*a.cols())
-	estimate.Parameter, err = m.choose(ctx, task, a, cases, 1e-7, func(strength float64) (fit, error) {
+	estimate.Parameter, err = m.choose(ctx, task, a, cases, false, func(strength float64) (fit, error) {
 		residuals, _, err := a.leastSquares(ctx, z, b, strength)
 		return fit{
 			residual: sumSquares(residuals[:cases*a.rows()]),
@@ -153,7 +153,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 }
 
 // choose returns the strength, judging it on the first cases of the task.
-func (m Tikhonov) choose(ctx context.Context, task *Task, a whitened, cases int, weakest float64, solve func(strength float64) (fit, error)) (float64, error) {
+func (m Tikhonov) choose(ctx context.Context, task *Task, a whitened, cases int, spectral bool, solve func(strength float64) (fit, error)) (float64, error) {
 	defer task.report(2, 3)
 	if m.Strength > 0 {
 		return m.Strength, nil
@@ -181,10 +181,11 @@ func (m Tikhonov) choose(ctx context.Context, task *Task, a whitened, cases int,
 			return scores.SquaredError.Mean(), nil
 		}
 	}
-	// Where solving is cheap, a rise must persist before it ends the search.
-	patience := 1
-	if a.fitsInFull() {
-		patience = 3
+	weakest, patience := 1e-12, fullScan
+	if !spectral {
+		weakest, patience = 1e-7, 1 // each weaker strength costs more
+	} else if cmp.Or(m.Choice, ChooseGCV) == ChooseGCV {
+		patience = 3 // GCV can dip again where the data are all but interpolated
 	}
 	return descend(weakest, patience, func(strength float64) (float64, error) {
 		f, err := solve(strength)
@@ -195,32 +196,34 @@ func (m Tikhonov) choose(ctx context.Context, task *Task, a whitened, cases int,
 	})
 }
 
-// descend lowers the strength from 10 by half decades until the score has failed to
-// improve patience times, and then narrows in on the least to within 8%.
+// fullScan is the patience that never runs out.
+const fullScan = math.MaxInt
+
+// descend lowers the strength from 10 by half decades until the score has been more
+// than 1% above its least patience times, and then narrows in on the least to within 8%.
 func descend(weakest float64, patience int, score func(strength float64) (float64, error)) (float64, error) {
 	best, least := 10.0, math.Inf(1)
-	try := func(strength float64) (bool, error) {
+	try := func(strength float64) (float64, error) {
 		value, err := score(strength)
-		if err != nil || !(value < least) {
-			return false, err
+		if value < least {
+			best, least = strength, value
 		}
-		best, least = strength, value
-		return true, nil
+		return value, err
 	}
 	factor := math.Sqrt(10)
 	for strength, misses := best, 0; strength >= weakest && misses < patience; strength /= factor {
-		improved, err := try(strength)
+		value, err := try(strength)
 		if err != nil {
 			return 0, err
 		}
-		if misses++; improved {
+		if misses++; value <= 1.01*least {
 			misses = 0
 		}
 	}
 	for range 4 {
 		factor = math.Sqrt(factor)
-		improved, err := try(best * factor)
-		if err == nil && !improved {
+		value, err := try(best * factor)
+		if err == nil && value > least {
 			_, err = try(best / factor)
 		}
 		if err != nil {

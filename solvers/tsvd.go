@@ -51,8 +51,8 @@ func (m TSVD) Invert(ctx context.Context, task *Task) (*Estimate, error) {
 		}
 		estimate.Parameter = math.Sqrt(svd.Spectrum[rank-1] * next)
 	}
-	if left > 0 && float64(rank) > 0.9*float64(len(svd.Spectrum)) {
-		estimate.Warning = fmt.Sprintf("the operator is too large to decompose in full, so tsvd could use only %d modes; tikhonov has no such limit", len(svd.Spectrum))
+	if svd.Spectrum[rank-1] < 10*left {
+		estimate.Warning = fmt.Sprintf("the operator is too large to decompose in full, so tsvd had only %d approximate modes to choose from; tikhonov has no such limit", len(svd.Spectrum))
 	}
 	if estimate.Mean, err = e.filtered(ctx, rank, func(float64) float64 { return 1 }); err != nil {
 		return nil, err
