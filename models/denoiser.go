@@ -1,0 +1,236 @@
+package models
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+	"github.com/vinet-project/vinet/models/internal/nn"
+)
+
+// DenoiserNetwork gives the sizes of DNet and SNet. Widths are multiples of 16.
+type DenoiserNetwork struct {
+	// Widths has one entry for each level of DNet, a U-Net. With none there is no DNet.
+	Widths []int `json:"widths"`
+	// SNet is a stack of SNetLayers layers.
+	SNetWidth  int `json:"snet_width"`
+	SNetLayers int `json:"snet_layers"`
+	// Context lets each datum see the whole case, which the paper's networks cannot.
+	Context bool `json:"context"`
+}
+
+// Limits on any network.
+const (
+	mostChannels = 1024
+	mostLayers   = 16
+)
+
+func checkWidths(widths ...int) error {
+	for _, width := range widths {
+		if width < kernels.Lanes || width > mostChannels || width%kernels.Lanes != 0 {
+			return fmt.Errorf("a width is %d; it must be a multiple of %d, up to %d", width, kernels.Lanes, mostChannels)
+		}
+	}
+	return nil
+}
+
+// Check reports sizes that cannot be built.
+func (n DenoiserNetwork) Check() error {
+	if n.SNetLayers < 2 || n.SNetLayers > mostLayers || len(n.Widths) > mostLayers {
+		return fmt.Errorf("SNet has 2 to %d layers, and DNet at most as many levels", mostLayers)
+	}
+	return errors.Join(checkWidths(n.Widths...), checkWidths(n.SNetWidth))
+}
+
+func (n DenoiserNetwork) dnet(g *nn.Graph, x *nn.Node) *nn.Node {
+	return g.Head("head", g.UNet(x, n.Widths, n.Context))
+}
+
+func (n DenoiserNetwork) snet(g *nn.Graph, x *nn.Node) *nn.Node {
+	for i := range n.SNetLayers - 1 {
+		if x = g.Conv(fmt.Sprint("conv", i), n.SNetWidth, x); n.Context && i == (n.SNetLayers-2)/2 {
+			x = g.Context("context", x)
+		}
+	}
+	return g.Head("head", x)
+}
+
+// Denoiser is the result of the first phase: DNet, which cleans the data, and
+// SNet, which gives each datum's noise variance an inverse-gamma distribution.
+type Denoiser struct {
+	settings   denoiserSettings
+	rowScale   []float32 // the typical size of each row of the data
+	dnet, snet *nn.Weights
+}
+
+type denoiserSettings struct {
+	Network DenoiserNetwork `json:"network"`
+	Rows    int             `json:"rows"`
+	Cols    int             `json:"columns"`
+	Complex bool            `json:"complex"`
+	Shape   []int           `json:"shape"`
+	Curve   Curve           `json:"curve"`
+}
+
+// Layout describes the data that the networks take.
+func (d *Denoiser) Layout() Layout {
+	s := d.settings
+	return Layout{Rows: s.Rows, Cols: s.Cols, Complex: s.Complex, Shape: s.Shape}
+}
+
+// declare makes weights of the right sizes, with no values.
+func (d *Denoiser) declare() {
+	d.dnet, d.snet = new(nn.Weights), new(nn.Weights)
+	if d.hasDNet() {
+		d.newGraph(d.dnet, d.settings.Network.dnet, 1)
+	}
+	d.newGraph(d.snet, d.settings.Network.snet, 1)
+}
+
+func (d *Denoiser) hasDNet() bool { return len(d.settings.Network.Widths) > 0 }
+
+// dataGraph is DNet or SNet on a batch of cases.
+type dataGraph struct {
+	*nn.Graph
+	input, output *nn.Node
+}
+
+func (d *Denoiser) newGraph(weights *nn.Weights, build func(*nn.Graph, *nn.Node) *nn.Node, cases int) dataGraph {
+	g := nn.NewGraph(weights)
+	input := g.Input(kernels.Images{Count: cases, Rows: d.settings.Rows, Cols: d.settings.Cols}, kernels.Lanes)
+	return dataGraph{g, input, build(g, input)}
+}
+
+// The channels of DNet's and SNet's outputs. DNet's first are the changes to a datum's parts.
+const (
+	dnetLogVariance = 2
+	snetLogVariance = 0 // log(β/α)
+	snetLogShape    = 1 // log α
+
+	// An output of zero stands for these.
+	firstLogVariance = -5
+	firstLogShape    = 2
+)
+
+// The variances of scaled values stay in [1e-8, 1e4].
+const leastLogVariance, mostLogVariance = -8 * math.Ln10, 4 * math.Ln10
+
+func clampLogVariance(s float64) float64 { return min(max(s, leastLogVariance), mostLogVariance) }
+
+// reading is what the networks make of one case.
+type reading struct {
+	denoised, noiseStd []float32
+	// size is the root mean square of the data over their typical size. The
+	// networks see the data divided by both, so units do not matter to them.
+	size float64
+	// level is the root mean square of the scaled noise.
+	level float64
+	// logVariance is the mean of DNet's.
+	logVariance float64
+}
+
+func newReading(layout Layout) reading {
+	return reading{denoised: make([]float32, layout.Len()), noiseStd: make([]float32, layout.Len())}
+}
+
+// encode writes the networks' input for one case, and returns its size.
+func (d *Denoiser) encode(input, data []float32) float64 {
+	layout := d.Layout()
+	parts, cols := layout.Parts(), layout.Cols
+	total := 0.0
+	for row, scale := range d.rowScale {
+		for _, v := range data[row*cols*parts:][:cols*parts] {
+			total += square(float64(v) / float64(scale))
+		}
+	}
+	size, calmest := max(math.Sqrt(total/float64(len(data))), 1e-6), float32(math.Inf(1))
+	for row, scale := range d.rowScale {
+		pixels, factor := input[row*cols*kernels.Lanes:][:cols*kernels.Lanes], 1/(float64(scale)*size)
+		var energy, peak, rough float32
+		for col := range cols {
+			pixel := pixels[col*kernels.Lanes:]
+			for part := range parts {
+				pixel[part] = float32(float64(data[(row*cols+col)*parts+part]) * factor)
+				if at := col*kernels.Lanes + part; col >= 3 {
+					// A third difference leaves little of a smooth signal but its noise.
+					third := pixels[at] - 3*pixels[at-kernels.Lanes] + 3*pixels[at-2*kernels.Lanes] - pixels[at-3*kernels.Lanes]
+					rough += max(third, -third)
+				}
+			}
+			power := pixel[0]*pixel[0] + pixel[1]*pixel[1]
+			pixel[2], energy = float32(math.Sqrt(float64(power))), energy+power
+			peak = max(peak, pixel[2])
+		}
+		logPeak, logRough := softLog(peak), softLog(rough/float32(cols*parts))
+		calmest = min(calmest, logRough-logPeak)
+		shared := [...]float32{softLog(energy/float32(cols)) / 2, logPeak, logRough/2 + 0.5, centred(row, layout.Rows), float32(min(max(math.Log(size), -3), 3))}
+		for col := range cols {
+			pixel := pixels[col*kernels.Lanes:]
+			pixel[3] = centred(col, cols)
+			copy(pixel[5:], shared[:])
+		}
+	}
+	for at := 4; at < len(input); at += kernels.Lanes {
+		input[at] = calmest + 2
+	}
+	return size
+}
+
+func square(x float64) float64 { return x * x }
+
+func softLog(x float32) float32 { return float32(math.Log(float64(x) + 1e-3)) }
+
+// centred maps index i of n to [-1, 1].
+func centred(i, n int) float32 { return float32(2*i-(n-1)) / float32(max(n-1, 1)) }
+
+// reader runs DNet and SNet on one case at a time.
+type reader struct {
+	*Denoiser
+	dnet, snet dataGraph
+}
+
+func (d *Denoiser) newReader() (*reader, error) {
+	r := &reader{Denoiser: d, snet: d.newGraph(d.snet, d.settings.Network.snet, 1)}
+	if !d.hasDNet() {
+		return r, r.snet.Compile(nil)
+	}
+	r.dnet = d.newGraph(d.dnet, d.settings.Network.dnet, 1)
+	return r, errors.Join(r.snet.Compile(nil), r.dnet.Compile(nil))
+}
+
+// read fills dst. Without a DNet, the denoised data are the data.
+func (r *reader) read(dst *reading, data []float32) error {
+	dst.size, dst.level, dst.logVariance = r.encode(r.snet.input.Values, data), 0, 0
+	copy(dst.denoised, data)
+	if err := r.snet.Run(nil); err != nil {
+		return err
+	}
+	if r.hasDNet() {
+		copy(r.dnet.input.Values, r.snet.input.Values)
+		if err := r.dnet.Run(nil); err != nil {
+			return err
+		}
+	}
+	parts, cols := r.Layout().Parts(), r.settings.Cols
+	pixels := len(data) / parts
+	for p := range pixels {
+		scale, at := float64(r.rowScale[p/cols])*dst.size, p*kernels.Lanes
+		std := math.Exp(clampLogVariance(float64(r.snet.output.Values[at+snetLogVariance])+firstLogVariance) / 2)
+		dst.level += std * std / float64(pixels)
+		for part := range parts {
+			dst.noiseStd[p*parts+part] = float32(scale * std)
+			if r.hasDNet() {
+				dst.denoised[p*parts+part] += float32(scale * dnetGain * float64(r.dnet.output.Values[at+part]))
+			}
+		}
+		if r.hasDNet() {
+			dst.logVariance += clampLogVariance(float64(r.dnet.output.Values[at+dnetLogVariance])+firstLogVariance) / float64(pixels)
+		}
+	}
+	dst.level = math.Sqrt(dst.level)
+	return nil
+}
+
+// dnetGain scales DNet's output, as noise is small beside the data.
+const dnetGain = 0.25

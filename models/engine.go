@@ -1,0 +1,173 @@
+package models
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+	"github.com/vinet-project/vinet/models/internal/covariance"
+	"github.com/vinet-project/vinet/models/internal/nn"
+)
+
+// engine holds the graphs and buffers with which one goroutine runs a model on one grid.
+type engine struct {
+	model     *Model
+	grid      Grid
+	reader    *reader
+	coarsener *coarsener
+	forward   *forward
+	family    *covariance.Family
+
+	trunk, points           *nn.Graph
+	input, features, shared *nn.Node // shared is the decoder's copy of features
+	decoder                 *decoder
+
+	readings        [groupSize]reading
+	estimates       [groupSize][][]float32
+	logA, predicted []float32
+}
+
+// decodeBlock nodes are decoded at once, which keeps the decoder in cache on any mesh.
+const decodeBlock = 1024
+
+// mostGraphValues bounds the buffers of one graph, at 2 GiB.
+const mostGraphValues = 1 << 29
+
+// engine returns an engine that is the caller's until it is released.
+func (m *Model) engine(grid Grid) (*engine, error) {
+	m.lock.Lock()
+	for len(m.idle) > 0 {
+		e := m.idle[len(m.idle)-1]
+		if m.idle = m.idle[:len(m.idle)-1]; e.grid == grid {
+			m.lock.Unlock()
+			return e, nil
+		}
+	}
+	m.lock.Unlock()
+
+	n, trunk := m.settings.Network, m.trunkGrid(grid)
+	e := &engine{model: m, grid: grid, trunk: nn.NewGraph(m.enet), points: nn.NewGraph(m.enet)}
+	e.input = trunkInput(e.trunk, 1, trunk)
+	e.features = n.trunk(e.trunk, e.input)
+	if e.trunk.Values() > mostGraphValues {
+		return nil, fmt.Errorf("this network needs more than 2 GiB on %d × %d nodes; ask for fewer cells", trunk.Rows, trunk.Cols)
+	}
+	e.shared = e.points.Input(e.features.Images, e.features.Channels)
+	e.decoder = n.decoder(e.points, e.shared, min(decodeBlock, grid.Nodes()))
+	e.coarsener, e.forward, e.family = m.newCoarsener(trunk), m.newForward(grid), m.family(grid)
+	e.logA, e.predicted = make([]float32, grid.Nodes()), make([]float32, groupSize*m.Layout().Len())
+	var err error
+	e.reader, err = m.denoiser.newReader()
+	return e, errors.Join(err, e.trunk.Compile(nil), e.points.Compile(nil))
+}
+
+func (m *Model) release(e *engine) {
+	m.lock.Lock()
+	defer m.lock.Unlock()
+	m.idle = append(m.idle, e)
+}
+
+// run answers at most groupSize cases, which are those of dst from first on.
+// Unless full is set, it gives only the means.
+func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int, o Options, full bool) error {
+	m, all := e.model, len(dst.Misfit)
+	cases := len(data) / m.Layout().Len()
+	for i := range cases {
+		r := &e.readings[i]
+		r.denoised, r.noiseStd = part(dst.Denoised, first+i, all), part(dst.NoiseStd, first+i, all)
+		if err := e.reader.read(r, part(data, i, cases)); err != nil {
+			return err
+		}
+		if e.estimates[i] == nil {
+			e.estimates[i] = m.newEstimates(m.trunkGrid(e.grid))
+		}
+	}
+	e.coarsener.invert(cases, func(i int) ([]float32, *reading, [][]float32) {
+		return part(data, i, cases), &e.readings[i], e.estimates[i]
+	})
+	for i := range cases {
+		if err := errors.Join(ctx.Err(), e.enhance(part(dst.Mean, first+i, all), i)); err != nil {
+			return err
+		}
+		if full {
+			e.spread(dst, first+i, &e.readings[i], o)
+		}
+	}
+	if !full {
+		return nil
+	}
+	predicted := e.predicted[:len(data)]
+	e.forward.apply(predicted, dst.Mean[first*e.grid.Nodes():][:cases*e.grid.Nodes()], cases)
+	for i := range cases {
+		r, measured, sum := &e.readings[i], part(data, i, cases), 0.0
+		for j, v := range part(predicted, i, cases) {
+			sum += square(float64(v-measured[j]) / float64(r.noiseStd[j]))
+		}
+		dst.Misfit[first+i] = float32(math.Sqrt(sum / float64(len(measured))))
+		if !m.denoiser.hasDNet() {
+			copy(r.denoised, part(predicted, i, cases))
+		}
+	}
+	return nil
+}
+
+// enhance runs ENet on case i of the group. It sets mean and e.logA.
+func (e *engine) enhance(mean []float32, i int) error {
+	m, d := e.model, e.decoder
+	m.encodeField(e.input.Values, m.trunkGrid(e.grid), e.estimates[i], &e.readings[i], 0)
+	if err := e.trunk.Run(nil); err != nil {
+		return err
+	}
+	copy(e.shared.Values, e.features.Values)
+	for first := 0; first < len(mean); first += d.count {
+		count := min(d.count, len(mean)-first)
+		for j := range count {
+			d.place(e.input, 0, j, e.grid, first+j)
+		}
+		if err := e.points.Run(nil); err != nil {
+			return err
+		}
+		for j := range count {
+			output := d.output.Values[j*kernels.Lanes:]
+			_, logA := m.logA(output[enetSpread])
+			mean[first+j] = float32(m.settings.FieldMean + m.settings.FieldScale*float64(d.base[j]+output[enetChange]))
+			e.logA[first+j] = float32(logA)
+		}
+	}
+	return nil
+}
+
+// spread turns e.logA into the calibrated standard deviation, band and samples of case i of dst.
+func (e *engine) spread(dst *Result, i int, r *reading, o Options) {
+	own := func(values []float32) []float32 { return part(values, i, len(dst.Misfit)) }
+	mean, std, lower, upper := own(dst.Mean), own(dst.Std), own(dst.Lower), own(dst.Upper)
+	scale := e.model.settings.FieldScale * e.model.settings.Calibration.factor(r.level)
+	var correlated *covariance.Factor
+	if e.family != nil {
+		correlated = e.family.Factor(e.logA)
+		correlated.Variances(std)
+		for node, variance := range std {
+			std[node] = float32(scale * math.Sqrt(float64(variance)))
+		}
+	} else {
+		for node, logA := range e.logA {
+			std[node] = float32(scale * math.Exp(-float64(logA)))
+		}
+	}
+	kernels.Combine(lower, 1, mean, -bandZ, std)
+	kernels.Combine(upper, 1, mean, bandZ, std)
+	rng := newRand(o.Seed, "sample", o.FirstCase+i)
+	for j := range o.Samples {
+		sample := part(own(dst.Samples), j, o.Samples)
+		if correlated != nil {
+			correlated.Sample(sample, rng)
+			kernels.Combine(sample, 1, mean, float32(scale), sample)
+			continue
+		}
+		for node := range sample {
+			sample[node] = mean[node] + std[node]*float32(rng.NormFloat64())
+		}
+	}
+}

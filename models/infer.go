@@ -1,0 +1,100 @@
+package models
+
+import (
+	"context"
+	"fmt"
+	"math"
+)
+
+// Options adjust [Model.Infer]. The zero value answers on the training mesh, with one thread.
+type Options struct {
+	Cells   int // of the answer's mesh, along each side
+	Threads int // the result does not depend on it
+	// Samples is how many draws from the posterior to give for each case.
+	Samples int
+	// Seed and a case's number decide its samples. The first case is number FirstCase.
+	Seed      string
+	FirstCase int
+}
+
+// Result holds the answers, case after case, in the units of the training fields and data.
+type Result struct {
+	Grid Grid
+	// These have a value for each node. The 90% band runs from Lower to Upper.
+	Mean, Std, Lower, Upper []float32
+	// Samples is indexed [case][sample][node].
+	Samples []float32
+	// Denoised and NoiseStd are shaped as the data. Denoised is DNet's output or,
+	// in a model without one, the data that Mean predicts.
+	Denoised, NoiseStd []float32
+	// Misfit is the root mean square of the data less those that Mean predicts,
+	// in units of NoiseStd. It is near 1 when the estimate explains the data.
+	Misfit []float32
+	// Warnings names the cases that are unlike those the model was calibrated on.
+	Warnings []Warning
+}
+
+// Warning says why one case's answer is not to be trusted.
+type Warning struct {
+	Case   int
+	Reason string
+}
+
+// mostValues bounds one array of a [Result], at 8 GiB.
+const mostValues = 1<<31 - 1
+
+func (m *Model) newResult(grid Grid, cases, samples int) *Result {
+	nodes, data := cases*grid.Nodes(), cases*m.Layout().Len()
+	return &Result{
+		Grid: grid, Mean: make([]float32, nodes), Std: make([]float32, nodes), Lower: make([]float32, nodes), Upper: make([]float32, nodes),
+		Samples: make([]float32, samples*nodes), Denoised: make([]float32, data), NoiseStd: make([]float32, data), Misfit: make([]float32, cases),
+	}
+}
+
+// Infer reconstructs the cases in data, which lie one after another as
+// [Model.Layout] describes. A case's answer does not depend on the others.
+func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, error) {
+	length := m.Layout().Len()
+	if len(data) == 0 || len(data)%length != 0 {
+		return nil, fmt.Errorf("the data hold %d numbers, which is not a whole count of cases of %d", len(data), length)
+	}
+	for i, v := range data {
+		if math.IsNaN(float64(v - v)) {
+			return nil, fmt.Errorf("number %d of case %d is %g", i%length, o.FirstCase+i/length, v)
+		}
+	}
+	grid, err := m.Grid(o.Cells)
+	if err != nil {
+		return nil, err
+	}
+	cases := len(data) / length
+	if o.Samples < 0 || max(o.Samples, 1) > mostValues/grid.Nodes()/cases {
+		return nil, fmt.Errorf("%d cases with %d samples on %d nodes are out of range for one call", cases, o.Samples, grid.Nodes())
+	}
+	result, doubts, threads := m.newResult(grid, cases, o.Samples), make([]string, cases), max(o.Threads, 1)
+	size := min(groupSize, (cases+threads-1)/threads)
+	err = forEach(ctx, threads, (cases+size-1)/size, func(_, group int) error {
+		e, err := m.engine(grid)
+		if err != nil {
+			return err
+		}
+		defer m.release(e)
+		first, count := group*size, min(size, cases-group*size)
+		if err := e.run(ctx, result, data[first*length:][:count*length], first, o, true); err != nil {
+			return err
+		}
+		for i := range count {
+			doubts[first+i] = m.settings.Calibration.doubt(&e.readings[i], float64(result.Misfit[first+i]))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	for i, doubt := range doubts {
+		if doubt != "" {
+			result.Warnings = append(result.Warnings, Warning{o.FirstCase + i, doubt})
+		}
+	}
+	return result, nil
+}

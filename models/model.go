@@ -1,0 +1,104 @@
+// Package models trains and runs VINet, the network of "Variational Inverting
+// Network for Statistical Inverse Problems of Partial Differential Equations"
+// (Jia, Wu, Li and Meng, JMLR 2023).
+//
+// To use a model file that vinet export wrote, call [Load] and then [Model.Infer].
+package models
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+	"github.com/vinet-project/vinet/models/internal/nn"
+)
+
+type (
+	// Grid is a regular array of Rows × Cols nodes that spans the unit square.
+	// A field on it is stored row by row, from y = 0.
+	Grid = linear.Grid
+	// Layout describes one case's data: an array of the given Shape, stored row
+	// by row as Len() real numbers, with the two parts of a Complex datum side by side.
+	Layout = linear.Layout
+)
+
+// Model is a whole trained VINet: DNet and SNet, the coarse inverse, ENet and
+// the calibration of its band. It is safe for concurrent use.
+type Model struct {
+	settings modelSettings
+	denoiser *Denoiser
+	inverse  *linear.Inverse
+	enet     *nn.Weights
+
+	lock sync.Mutex
+	idle []*engine // kept for the next call on the same grid
+}
+
+type modelSettings struct {
+	Network Network `json:"network"`
+	Grid    Grid    `json:"grid"`
+	OwnGrid bool    `json:"own_grid"`
+	// ColumnMajor changes nothing here: it is for whoever reads the user's files.
+	ColumnMajor bool `json:"column_major"`
+	// ENet works on (field − FieldMean)/FieldScale.
+	FieldMean    float64 `json:"field_mean"`
+	FieldScale   float64 `json:"field_scale"`
+	TypicalLevel float64 `json:"typical_level"`
+	// FirstLogA is the log a of the covariance that an output of zero stands for.
+	FirstLogA   float64     `json:"first_log_a"`
+	Calibration calibration `json:"calibration"`
+	Curve       Curve       `json:"curve"`
+}
+
+// mostCells is the finest mesh that a model answers on.
+const mostCells = 2048
+
+// Layout describes the data that the model takes.
+func (m *Model) Layout() Layout { return m.denoiser.Layout() }
+
+// Grid returns the nodes of an answer with that many cells a side, or of the
+// training mesh if cells is 0. A model of a matrix problem has only that one.
+func (m *Model) Grid(cells int) (Grid, error) {
+	own := m.settings.Grid
+	switch {
+	case cells == 0 || linear.Square(cells) == own:
+		return own, nil
+	case m.settings.OwnGrid:
+		return Grid{}, fmt.Errorf("this model answers only on its problem's own %d × %d grid, so it takes no cells", own.Rows, own.Cols)
+	case cells < 1 || cells > mostCells:
+		return Grid{}, fmt.Errorf("cells is %d; it must be between 1 and %d", cells, mostCells)
+	}
+	return linear.Square(cells), nil
+}
+
+// ColumnMajor reports whether the model's problem flattens arrays column by column,
+// as MATLAB does. [Model.Infer] takes them row by row all the same.
+func (m *Model) ColumnMajor() bool { return m.settings.ColumnMajor }
+
+// History returns the training curve of each phase that was run.
+func (m *Model) History() []Curve {
+	if !m.denoiser.hasDNet() {
+		return []Curve{m.settings.Curve}
+	}
+	return []Curve{m.denoiser.settings.Curve, m.settings.Curve}
+}
+
+// check reports parts that do not fit together.
+func (m *Model) check() error {
+	s := &m.settings
+	if err := errors.Join(s.Network.Check(), m.inverse.Check(), s.Calibration.check()); err != nil {
+		return err
+	}
+	switch {
+	case m.inverse.Operator.Rows != m.Layout().Len():
+		return fmt.Errorf("the coarse inverse takes %d numbers, but a case has %d", m.inverse.Operator.Rows, m.Layout().Len())
+	case m.inverse.Channels() >= mostEstimates:
+		return fmt.Errorf("the coarse inverse gives %d estimates; ENet takes at most %d", m.inverse.Channels(), mostEstimates-1)
+	case min(s.Grid.Rows, s.Grid.Cols) < 1 || max(s.Grid.Rows, s.Grid.Cols) > 1<<24 || s.Grid.Nodes() > linear.Square(mostCells).Nodes():
+		return fmt.Errorf("a grid of %d × %d nodes is out of range", s.Grid.Rows, s.Grid.Cols)
+	case !(s.FieldScale > 0 && s.TypicalLevel > 0):
+		return errors.New("the scales of fields and noise must be positive")
+	}
+	return nil
+}

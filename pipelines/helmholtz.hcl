@@ -1,0 +1,190 @@
+# vinet at its best on the paper's Helmholtz source problem.
+
+variable "seed" {
+  description = "Changes every random draw of the experiment."
+  default     = 1
+}
+
+variable "noise_level" {
+  description = "Noise on the test data, as a fraction of each wavenumber's peak."
+  default     = 0.05
+}
+
+variable "meshes" {
+  description = "More meshes to score the same trained networks on, such as [100, 200, 300]."
+  type        = list(number)
+  default     = []
+}
+
+locals {
+  bumps = { type1 = 3, type2 = 6 } # type 2 is never seen in training
+  steps = { unet = 6000, fno = 6000 }
+}
+
+problem "helmholtz" "source" {
+  wavenumbers = range(1, 49)
+}
+
+# Training data
+
+stage "sample" "train" {
+  prior "bumps_in_ring" {
+    bumps = 3
+  }
+  count = 1000
+  seed  = "train-${var.seed}"
+}
+
+stage "simulate" "train" {
+  problem = problem.helmholtz.source
+  fields  = stage.sample.train
+  cells   = 400
+}
+
+stage "noise" "train" {
+  data  = stage.simulate.train
+  model = "peak"
+  level = [0, 0.08] # drawn for each case
+  seed  = "train-${var.seed}"
+}
+
+# Test data
+
+stage "sample" "test" {
+  for_each = local.bumps
+  prior "bumps_in_ring" {
+    bumps = each.value
+  }
+  count = 100
+  seed  = "${each.key}-${var.seed}"
+}
+
+stage "simulate" "test" {
+  for_each = stage.sample.test
+  problem  = problem.helmholtz.source
+  fields   = each.value
+  cells    = 400
+}
+
+stage "noise" "test" {
+  for_each = stage.simulate.test
+  data     = each.value
+  model    = "peak"
+  level    = var.noise_level
+  seed     = "${each.key}-${var.seed}"
+}
+
+# Networks
+
+stage "train_dnet" "main" {
+  data = stage.noise.train
+  seed = var.seed
+}
+
+stage "train_enet" "main" {
+  for_each = local.steps
+  data     = stage.noise.train
+  dnet     = stage.train_dnet.main
+  cells    = 150
+  coarse_inverse "tikhonov" {
+    cells = 30
+  }
+  network {
+    kind = each.key
+  }
+  steps = each.value
+  seed  = var.seed
+}
+
+# Comparison
+
+stage "invert" "rlm" {
+  for_each = stage.noise.test
+  data     = each.value
+  cells    = 150
+  method "rlm" {}
+}
+
+stage "invert" "unet" {
+  for_each = stage.noise.test
+  data     = each.value
+  cells    = 150
+  model    = stage.train_enet.main["unet"]
+}
+
+stage "invert" "fno" {
+  for_each = stage.noise.test
+  data     = each.value
+  cells    = 150
+  model    = stage.train_enet.main["fno"]
+}
+
+stage "evaluate" "main" {
+  for_each = stage.noise.test
+  estimates = {
+    rlm  = stage.invert.rlm[each.key]
+    unet = stage.invert.unet[each.key]
+    fno  = stage.invert.fno[each.key]
+  }
+}
+
+output "metrics" {
+  value = { for set, result in stage.evaluate.main : set => result.metrics }
+}
+
+# The same networks on other meshes
+
+locals {
+  meshes = merge([
+    for set in keys(local.bumps) : { for cells in var.meshes : "${set}-${cells}" => { set = set, cells = cells } }
+  ]...)
+}
+
+stage "invert" "unet_on" {
+  for_each = local.meshes
+  data     = stage.noise.test[each.value.set]
+  cells    = each.value.cells
+  model    = stage.train_enet.main["unet"]
+}
+
+stage "invert" "fno_on" {
+  for_each = local.meshes
+  data     = stage.noise.test[each.value.set]
+  cells    = each.value.cells
+  model    = stage.train_enet.main["fno"]
+}
+
+stage "evaluate" "on" {
+  for_each = local.meshes
+  estimates = {
+    unet = stage.invert.unet_on[each.key]
+    fno  = stage.invert.fno_on[each.key]
+  }
+}
+
+output "meshes" {
+  value = { for key, result in stage.evaluate.on : key => result.metrics }
+}
+
+stage "report" "main" {
+  title       = "Helmholtz source problem"
+  evaluations = stage.evaluate.main
+  meshes      = { for set in keys(local.bumps) : set => [for cells in var.meshes : stage.evaluate.on["${set}-${cells}"]] }
+  published = {
+    type1 = { rlm = { squared_error = 0.2114 }, unet = { squared_error = 0.0426 }, fno = { squared_error = 0.0443 } }
+    type2 = { rlm = { squared_error = 0.2623 }, unet = { squared_error = 0.0630 }, fno = { squared_error = 0.0401 } }
+  }
+  published_in = "Jia, Wu, Li and Meng (2023)"
+}
+
+check "beats_the_paper" {
+  condition = alltrue([
+    for result in stage.evaluate.main : max(result.metrics.unet.squared_error, result.metrics.fno.squared_error) < 0.0401
+  ])
+  message = "A network's squared error is above the best published one, 0.0401."
+}
+
+check "the_band_holds" {
+  condition = alltrue([for net in ["unet", "fno"] : abs(stage.evaluate.main["type1"].metrics[net].coverage_90 - 0.9) <= 0.04])
+  message   = "A 90% band covers the truth less or more often than it claims."
+}

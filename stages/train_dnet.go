@@ -1,0 +1,50 @@
+package stages
+
+import (
+	"context"
+
+	"github.com/vinet-project/vinet/models"
+	"github.com/vinet-project/vinet/pipeline"
+)
+
+type trainDNet struct {
+	training `defaults:"steps=1500; batch=4; prior_variance=1e-9; window=7"`
+	Network  dnetNetwork `hcl:"network,block" doc:"The sizes of DNet and SNet."`
+}
+
+type dnetNetwork struct {
+	Widths     []int `hcl:"widths" default:"[16, 32]" min:"16" max:"1024" doc:"The channels at each level of DNet, a U-Net. Each is a multiple of 16."`
+	SNetWidth  int   `hcl:"snet_width" default:"16" min:"16" max:"1024" doc:"The channels of SNet, a multiple of 16."`
+	SNetLayers int   `hcl:"snet_layers" default:"5" min:"2" max:"16" doc:"The layers of SNet."`
+	Context    bool  `hcl:"context" default:"true" doc:"Whether each datum sees a summary of its whole case. The paper's networks do not."`
+}
+
+func (n *dnetNetwork) Validate(v *pipeline.Validation) {
+	if len(n.Widths) == 0 {
+		v.Errorf("widths", "DNet needs at least one level. To go without a DNet, leave dnet out of train_enet.")
+	}
+	validWidths(v, "widths", n.Widths...)
+	validWidths(v, "snet_width", n.SNetWidth)
+}
+
+func (s *trainDNet) Validate(v *pipeline.Validation) { s.validate(v) }
+
+func (s *trainDNet) Estimate() pipeline.Estimate {
+	layout, n := outlineData(s.Data).Layout, s.Network
+	weights, products, values := unetCost(n.Widths)
+	snet := int64(9 * n.SNetLayers * n.SNetWidth * n.SNetWidth)
+	return s.cost(int64(layout.Rows*layout.Cols), weights+snet, products+snet, values+int64(n.SNetLayers*n.SNetWidth))
+}
+
+func (s *trainDNet) Run(ctx context.Context, job *pipeline.Job) error {
+	d, err := openData(s.Data.Artifact())
+	if err != nil {
+		return err
+	}
+	defer d.close()
+	denoiser, err := models.TrainDenoiser(ctx, examplesOf(d), models.DenoiserNetwork(s.Network), s.settings(), monitorOf(job))
+	if err != nil {
+		return s.advise(err)
+	}
+	return job.Write(denoiserBlob, denoiser.Write)
+}
