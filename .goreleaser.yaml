@@ -20,5 +20,9 @@ archives:
 checksum:
   name_template: checksums.txt
 
+# The archives are left in dist/.
+release:
+  disable: true
+
 changelog:
   use: git

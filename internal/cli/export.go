@@ -58,6 +58,9 @@ func (a *app) exportCommand() *cobra.Command {
 				return err
 			}
 			defer done()
+			if result.Kind() == "report" && grid == (solvers.Grid{}) {
+				return a.exportReport(cmd.Context(), result, args[0], to)
+			}
 			return writeAtomically(to, func(w io.Writer) error { return stages.Export(w, result, grid) })
 		},
 	}

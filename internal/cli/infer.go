@@ -25,6 +25,7 @@ type inference struct {
 	model, out string
 	source     arrays.Source
 	options    models.Options
+	plot       plotFlags
 }
 
 func (a *app) inferCommand() *cobra.Command {
@@ -66,6 +67,7 @@ A warning names those cases, counting from 0. It does not change the exit status
 	flags.IntVar(&in.options.Samples, "samples", 0, "the number of draws from each case's posterior")
 	flags.StringVar(&in.options.Seed, "seed", "1", "the seed of those draws")
 	flags.IntVar(&in.options.Threads, "threads", 0, "the most threads to use (default: all cores)")
+	in.plot.add(flags)
 	cobra.CheckErr(cmd.MarkFlagRequired("model"))
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
 	return cmd
@@ -101,6 +103,9 @@ func (a *app) infer(cmd *cobra.Command, in *inference) error {
 		return fmt.Errorf("the result for the %d cases of %s would take %.0f GiB, and the limit is %d GiB; split the file, or ask for fewer cells or samples",
 			count, in.source.Name, size/(1<<30), maxResultBytes>>30)
 	}
+	if err := in.plot.check(count, in); err != nil {
+		return err
+	}
 	in.options.Threads = cmp.Or(in.options.Threads, runtime.GOMAXPROCS(0))
 	result, err := model.Infer(cmd.Context(), data, in.options)
 	if err != nil {
@@ -111,7 +116,7 @@ func (a *app) infer(cmd *cobra.Command, in *inference) error {
 	}
 	a.warnOfCases(in.source.Name, result.Warnings)
 	a.log.Info().Int("cases", count).Str("path", in.out).Msg("wrote the result")
-	return nil
+	return in.plot.draw(in.source.Name, data, model.Layout(), result)
 }
 
 // readMeasurements reads the file that source names. It may be a pipe.

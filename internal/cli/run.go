@@ -168,10 +168,8 @@ func (a *app) run(ctx context.Context, file string, f *runFlags) error {
 	} else if ctx.Err() == nil {
 		err = errors.Join(err, a.printOutputs(p.Outputs(), result.Outputs), a.printChecks(result))
 	}
-	for _, after := range afterRun {
-		if ctx.Err() == nil {
-			err = errors.Join(err, after(a, store, file, result))
-		}
+	if ctx.Err() == nil {
+		err = errors.Join(err, a.publishReports(ctx, p, store, file, result, f))
 	}
 	if err == nil && failedCheck {
 		return exitStatus(exitCheckFailed)

@@ -17,7 +17,7 @@ type caseFigures struct {
 }
 
 func (c Case) figures(prefix string) caseFigures {
-	name := func(parts ...string) string { return prefix + "-" + fileName(parts...) }
+	name := func(parts ...string) string { return prefix + "-" + FileName(parts...) }
 	values, errors, spreads := c.scales()
 	cut := c.cut()
 	var out caseFigures

@@ -154,8 +154,8 @@ func drawTitle(c draw.Canvas, title string) draw.Canvas {
 
 const titleHeight = 19
 
-// fileName joins parts into a name that is safe on every file system.
-func fileName(parts ...string) string {
+// FileName joins parts into a name that is safe on every file system.
+func FileName(parts ...string) string {
 	var words []string
 	for _, part := range parts {
 		word := []rune(strings.Join(strings.FieldsFunc(strings.ToLower(part), func(r rune) bool {

@@ -25,6 +25,9 @@ var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.ParseFS(templateFiles, "page/*.html"))
 })
 
+// DrawnFile is the name under which a [Drawn] is stored, as JSON.
+const DrawnFile = "drawn.json"
+
 // Drawn is a report with its figures and tables rendered as HTML.
 type Drawn struct {
 	Title   string        `json:"title"`

@@ -25,9 +25,9 @@ func (s Set) figures() []Figure {
 		}
 	}
 	return slices.Concat(
-		coverage.figures(fileName("set", s.Name, "coverage")),
-		noise.figures(fileName("set", s.Name, "noise")),
-		mesh.figures(fileName("set", s.Name, "mesh")),
+		coverage.figures(FileName("set", s.Name, "coverage")),
+		noise.figures(FileName("set", s.Name, "noise")),
+		mesh.figures(FileName("set", s.Name, "mesh")),
 	)
 }
 
@@ -35,7 +35,7 @@ func (s Set) hasMeshes() bool {
 	return slices.ContainsFunc(s.Methods, func(m Method) bool { return len(m.Mesh) > 1 })
 }
 
-func (s Set) casePrefix(c Case) string { return fileName("set", s.Name, "case", fmt.Sprint(c.Index)) }
+func (s Set) casePrefix(c Case) string { return FileName("set", s.Name, "case", fmt.Sprint(c.Index)) }
 
 func (r *Report) trainingFigures() []Figure {
 	var figures []Figure
@@ -43,7 +43,7 @@ func (r *Report) trainingFigures() []Figure {
 		ch := &chart{title: t.Name, xLabel: "step", yLabel: "squared error", logY: true}
 		ch.add("training", lineColor(0), solid, thinned(t.Training))
 		ch.add("validation", lineColor(1), dottedLine, thinned(t.Validation))
-		figures = append(figures, ch.figures(fileName("training", t.Name))...)
+		figures = append(figures, ch.figures(FileName("training", t.Name))...)
 	}
 	return figures
 }
