@@ -106,6 +106,7 @@ type inverseSettings struct {
 	Rows     *int     `json:"operator_rows"`
 	Cols     *int     `json:"operator_columns"`
 	Strength *float32 `json:"strength"`
+	Floor    *float32 `json:"floor"`
 	Step     *float32 `json:"step"`
 }
 
@@ -113,7 +114,7 @@ func (m *Model) exchange(f *tensorFile) {
 	m.denoiser.exchange(f)
 	v, h := m.inverse, m.inverse.Operator
 	exchangeJSON(f, "enet", &m.settings)
-	exchangeJSON(f, "coarse_inverse", &inverseSettings{&v.Kind, &v.Grid, &h.Rows, &h.Cols, &v.Strength, &v.Step})
+	exchangeJSON(f, "coarse_inverse", &inverseSettings{&v.Kind, &v.Grid, &h.Rows, &h.Cols, &v.Strength, &v.Floor, &v.Step})
 	for name, values := range map[string]*[]float32{
 		"operator.values": &h.Values, "mean": &v.Mean, "offset": &v.Offset, "weights": &v.Weights, "basis": &v.Basis, "spectrum": &v.Spectrum,
 	} {

@@ -92,7 +92,7 @@ stage "train_enet" "main" {
     width  = 16
     modes  = 4
   }
-  steps = 500
+  steps = 300
   nodes = 512
   seed  = var.seed
 }

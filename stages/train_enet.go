@@ -115,6 +115,8 @@ func (s *trainENet) Run(ctx context.Context, job *pipeline.Job) error {
 	curve := model.History()[len(model.History())-1]
 	job.Log.Info().Float64("training_error", curve.Training[len(curve.Steps)-1]).
 		Float64("validation_error", curve.Validation[len(curve.Steps)-1]).Msg("trained")
-	carry(job, d.artifact, "problem", "fields")
+	if err := carry(job, d.artifact, "problem", "fields"); err != nil {
+		return err
+	}
 	return job.Write(modelBlob, model.Write)
 }
