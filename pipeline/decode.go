@@ -116,7 +116,7 @@ func (d *decoder) decodeAttribute(s site, f *field, dst reflect.Value, where *pl
 		if f.required() {
 			d.errorf(at, "Missing setting", "%s needs %q. %s", s.what, f.name, f.doc)
 		}
-		d.node.add(setting{name: s.prefix + f.name, target: dst, optional: true, decoded: dst.Interface()})
+		d.node.add(setting{name: s.prefix + f.name, target: dst, decoded: dst.Interface()})
 		return
 	}
 	c := converter{loader: d.loader, field: f}
@@ -124,7 +124,7 @@ func (d *decoder) decodeAttribute(s site, f *field, dst reflect.Value, where *pl
 		d.errorf(at, fmt.Sprintf("Invalid %q", f.name), "%s", err.sentence(f.name))
 		return
 	}
-	d.node.add(setting{name: s.prefix + f.name, pieces: c.finish(), target: dst, optional: !f.hasDefault && !f.required(), decoded: dst.Interface()})
+	d.node.add(setting{name: s.prefix + f.name, pieces: c.finish(), target: dst, decoded: dst.Interface()})
 }
 
 func (d *decoder) decodeBlocks(s site, f *field, dst reflect.Value, where *places) {

@@ -40,7 +40,6 @@ type setting struct {
 	pieces []piece // nil if the setting is absent
 
 	target   reflect.Value // the attribute's field
-	optional bool
 	decoded  any // what that held before validation
 }
 
@@ -55,7 +54,7 @@ func (n *node) isProblem() bool { return n.decl.kind == "problem" }
 
 func (n *node) add(s setting) { n.values = append(n.values, s) }
 
-// refresh rewrites an attribute that validation has changed.
+// refresh rewrites an attribute that validation has changed, or drops one that it has cleared.
 func (s *setting) refresh() {
 	if !s.target.IsValid() || slices.ContainsFunc(s.pieces, func(p piece) bool { return p.ref != nil || p.file != nil }) {
 		return
@@ -64,7 +63,7 @@ func (s *setting) refresh() {
 	if reflect.DeepEqual(now, s.decoded) {
 		return
 	}
-	if s.pieces = nil; s.optional && s.target.IsZero() {
+	if s.pieces = nil; s.target.IsZero() {
 		return
 	}
 	text := fmt.Sprint(now)

@@ -52,7 +52,7 @@ func (a *app) lookup(ctx context.Context, file string, options pipeline.PlanOpti
 		return nil, nil, nil, err
 	}
 	plan, err := p.Plan(ctx, store, options)
-	if err != nil {
+	if plan == nil || err != nil && len(options.Targets) == 0 { // a faulty output does not concern a target
 		a.closeStore(store)
 		return nil, nil, nil, err
 	}
