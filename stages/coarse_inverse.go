@@ -67,6 +67,7 @@ func buildCoarseInverse(ctx context.Context, block pipeline.Choice[coarseSetting
 		Grid:     solvers.CoarseGrid(d.problem.Problem, m.Cells),
 		Fields:   chosenFields{d.truth, cases},
 		NoiseStd: d.noise.Typical(clean),
+		Data:     clean,
 		Threads:  threads,
 	})
 	if err != nil {
