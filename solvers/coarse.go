@@ -182,10 +182,9 @@ func (s CoarseSetup) usefulRank(ctx context.Context, a whitened, svd dense.SVD) 
 		return 0, err
 	}
 	signal := rootMeanSquare(cases, rank, func(c int) []float32 { return nth(modes, c, rank) })
-	change, noise := make([]float64, rank), make([]float32, a.rows())
+	change := modeNoise(svd, s.NoiseStd)
 	for k, value := range svd.Spectrum {
-		multiply(noise, nth(svd.Left, k, a.rows()), s.NoiseStd)
-		change[k] = sumSquares(noise)/value - sumSquares(signal[k:k+1])
+		change[k] = change[k]/value - sumSquares(signal[k:k+1])
 	}
 	return floats.MinIdx(floats.CumSum(change, change)) + 1, nil
 }

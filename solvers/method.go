@@ -48,6 +48,12 @@ type Estimate struct {
 
 func (t *Task) cases() int { return len(t.Data) / t.Problem.Layout().Len() }
 
+// typicalNoise returns each real datum's root-mean-square noise, or zeros if it is unknown.
+func (t *Task) typicalNoise() []float32 {
+	size := t.Problem.Layout().Len()
+	return rootMeanSquare(len(t.NoiseStd)/size, size, func(c int) []float32 { return nth(t.NoiseStd, c, size) })
+}
+
 func (t *Task) report(done, total int) {
 	if t.Progress != nil {
 		t.Progress(done, total)

@@ -6,7 +6,6 @@ import (
 	"sync"
 
 	"github.com/vinet-project/vinet/internal/kernels"
-	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
 // Simulation applies a problem's operator to several sets of fields, computing each
@@ -173,16 +172,30 @@ func (s *Simulation) apply(block *Matrix, p *panel) []float32 {
 
 func (s *Simulation) evaluate(cases []caseIndex, byNode bool) []float32 {
 	grid := s.Problem.Grid(s.Cells)
-	fields := make([]float32, len(cases)*grid.Nodes())
-	for c, at := range cases {
-		s.Sets[at.set].Evaluate(nth(fields, c, grid.Nodes()), at.i, grid)
+	nodes := grid.Nodes()
+	fields := make([]float32, len(cases)*nodes)
+	evaluate := func(dst []float32, cases []caseIndex) {
+		for c, at := range cases {
+			s.Sets[at.set].Evaluate(nth(dst, c, nodes), at.i, grid)
+		}
 	}
 	if !byNode {
+		evaluate(fields, cases)
 		return fields
 	}
-	transposed := make([]float32, len(fields))
-	linear.Transpose(transposed, fields, len(cases), grid.Nodes())
-	return transposed
+	const line = 16 // cases in a cache line
+	group := make([]float32, line*nodes)
+	for from := 0; from < len(cases); from += line {
+		count := min(line, len(cases)-from)
+		evaluate(group, cases[from:from+count])
+		for node := range nodes {
+			row := fields[node*len(cases)+from:][:count]
+			for c := range row {
+				row[c] = group[c*nodes+node]
+			}
+		}
+	}
+	return fields
 }
 
 // forEach calls do for each shard on up to threads goroutines. It stops at the

@@ -53,8 +53,7 @@ func (m Tikhonov) Invert(ctx context.Context, task *Task) (*Estimate, error) {
 		return nil, err
 	}
 	task.report(1, 3)
-	typical := rootMeanSquare(len(task.NoiseStd)/h.Rows, h.Rows, func(c int) []float32 { return nth(task.NoiseStd, c, h.Rows) })
-	a := whitened{h, noiseWeights(typical), newRoot(m, task.Problem, estimate.Grid), task.Threads}
+	a := whitened{h, noiseWeights(task.typicalNoise()), newRoot(m, task.Problem, estimate.Grid), task.Threads}
 	// A large dense operator often has few modes that matter. A large sparse one seldom does.
 	done := false
 	if a.fitsInFull() || h.RowStart == nil {

@@ -70,13 +70,36 @@ func (m TSVD) rank(ctx context.Context, task *Task, e *expansion, grid Grid) (in
 	}
 	scores := make([]float64, len(e.energy))
 	residual, noise := e.outside, noiseEnergy(task.NoiseStd, e.a.weights)
+	freedom := freedoms(e.svd, task.typicalNoise())
 	for k := len(scores) - 1; k >= 0; k-- {
-		if scores[k] = gcv(residual, float64(k+1), e.a.rows()); m.Choice == ChooseDiscrepancy {
+		if scores[k] = gcv(residual, freedom[k], e.a.rows()); m.Choice == ChooseDiscrepancy {
 			scores[k] = max(residual-noise, 0)
 		}
 		residual += e.energy[k]
 	}
 	return floats.MinIdx(scores) + 1, nil
+}
+
+// freedoms returns the degrees of freedom that the first k+1 modes use up. A mode
+// counts in proportion to the noise that it holds: otherwise, fitting the noisiest
+// data would pass for signal.
+func freedoms(svd dense.SVD, noiseStd []float32) []float64 {
+	if rms(noiseStd) == 0 {
+		noiseStd = ones(len(noiseStd))
+	}
+	freedom := modeNoise(svd, noiseStd)
+	floats.Scale(float64(len(noiseStd))/sumSquares(noiseStd), freedom)
+	return floats.CumSum(freedom, freedom)
+}
+
+// modeNoise returns the variance of the noise along each left singular vector.
+func modeNoise(svd dense.SVD, noiseStd []float32) []float64 {
+	variances, noise := make([]float64, len(svd.Spectrum)), make([]float32, len(noiseStd))
+	for k := range variances {
+		multiply(noise, nth(svd.Left, k, len(noise)), noiseStd)
+		variances[k] = sumSquares(noise)
+	}
+	return variances
 }
 
 // bestRank uses that the modes are orthonormal: keeping one changes the squared

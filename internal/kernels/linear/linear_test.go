@@ -44,7 +44,7 @@ func twins(rng *rand.Rand, rows, cols int) (dense, sparse *Matrix) {
 func TestProductsMatchPlainLoopsInAnyBatch(t *testing.T) {
 	const tolerance = 1e-4
 	rng := rand.New(rand.NewPCG(1, 1))
-	for _, size := range [][3]int{{1, 1, 1}, {7, 300, 3}, {301, 19, 19}, {70, 270, 32}} {
+	for _, size := range [][3]int{{1, 1, 1}, {7, 300, 3}, {301, 19, 19}, {70, 270, 32}, {20, 2050, 17}} {
 		rows, cols, cases := size[0], size[1], size[2]
 		dense, sparse := twins(rng, rows, cols)
 		transposed := make([]float32, rows*cols)

@@ -86,10 +86,10 @@ func (m *Matrix) Apply(dst, x []float32, cases int) {
 	buffer := borrow((m.Cols + m.Rows) * cases)
 	defer buffer.release()
 	in, out := buffer.data[:m.Cols*cases], buffer.data[m.Cols*cases:]
-	Transpose(in, x, cases, m.Cols)
+	transpose(in, x, cases, m.Cols)
 	kernels.Gemm(kernels.Set, kernels.RowMajor(out, m.Rows, cases),
 		kernels.RowMajor(m.Values, m.Rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
-	Transpose(dst, out, m.Rows, cases)
+	transpose(dst, out, m.Rows, cases)
 }
 
 // ApplyTranspose sets dst = mᵀ·y for each of the cases, as [Matrix.Apply] does.
@@ -98,8 +98,12 @@ func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
 		m.sparse(dst, y, cases, m.Cols, m.Rows, m.scatter, m.scatterLanes)
 		return
 	}
-	// A band of rows is contiguous and stays in the cache while it is used.
-	const band = 16
+	// A thin band of rows streams best from memory, but each band passes over all of
+	// dst, which pays only while dst stays in the cache.
+	band := 16
+	if m.Cols > 2048 {
+		band = m.Rows
+	}
 	mode := kernels.Set
 	for i := 0; i < m.Rows; i += band {
 		rows := min(band, m.Rows-i)
@@ -109,8 +113,8 @@ func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
 	}
 }
 
-// Transpose writes the transpose of the rows × cols matrix src to dst.
-func Transpose(dst, src []float32, rows, cols int) {
+// transpose writes the transpose of the rows × cols matrix src to dst.
+func transpose(dst, src []float32, rows, cols int) {
 	if rows == 1 || cols == 1 {
 		copy(dst, src[:rows*cols])
 		return

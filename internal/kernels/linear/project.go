@@ -15,7 +15,7 @@ type Separable struct {
 // NewSeparable returns the map with the given contiguous, row-major factors.
 func NewSeparable(y, x kernels.Mat[float32]) *Separable {
 	xT := kernels.RowMajor(make([]float32, x.Rows*x.Cols), x.Cols, x.Rows)
-	Transpose(xT.Data, x.Data, x.Rows, x.Cols)
+	transpose(xT.Data, x.Data, x.Rows, x.Cols)
 	return &Separable{y, x, xT}
 }
 

@@ -11,9 +11,9 @@ func (m *Matrix) sparse(dst, src []float32, cases, out, in int, single, grouped 
 		defer buffer.release()
 		from, to := buffer.data[:in*lanes], buffer.data[in*lanes:]
 		for ; c+lanes <= cases; c += lanes {
-			Transpose(from, src[c*in:], lanes, in)
+			transpose(from, src[c*in:], lanes, in)
 			grouped(to, from)
-			Transpose(dst[c*out:], to, out, lanes)
+			transpose(dst[c*out:], to, out, lanes)
 		}
 	}
 	for ; c < cases; c++ {
