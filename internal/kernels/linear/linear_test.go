@@ -42,7 +42,7 @@ func twins(rng *rand.Rand, rows, cols int) (dense, sparse *Matrix) {
 }
 
 func TestProductsMatchPlainLoopsInAnyBatch(t *testing.T) {
-	const tolerance = 1e-4
+	const tolerance = 3e-7 // for each term of a sum
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, size := range [][3]int{{1, 1, 1}, {7, 300, 3}, {301, 19, 19}, {70, 270, 32}, {20, 2050, 17}} {
 		rows, cols, cases := size[0], size[1], size[2]
@@ -59,7 +59,7 @@ func TestProductsMatchPlainLoopsInAnyBatch(t *testing.T) {
 					t.Fatalf("%v: case %d depends on its batch", size, c)
 				}
 				for i, got := range alone {
-					if want := dot(entries[i*in:][:in], src[c*in:]); math.Abs(float64(got)-want) > tolerance {
+					if want := dot(entries[i*in:][:in], src[c*in:]); math.Abs(float64(got)-want) > tolerance*float64(in) {
 						t.Fatalf("%v: got %g, want %g", size, got, want)
 					}
 				}
