@@ -297,6 +297,9 @@ func (m reportMethod) addTo(c *report.Case) error {
 			Noisy: read(d.data), Denoised: read(e.denoised), Clean: read(d.clean),
 			TrueNoise: read(d.noiseStd), EstimatedNoise: read(e.noiseStd),
 		}
+		if p, ok := d.problem.Problem.(solvers.Helmholtz); ok && len(p.Wavenumbers) == d.layout.Rows {
+			c.Data.Wavenumbers = p.Wavenumbers
+		}
 	}
 	return err
 }

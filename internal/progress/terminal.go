@@ -4,9 +4,11 @@ package progress
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -91,6 +93,13 @@ func consoleWriter(w io.Writer, colour bool) zerolog.ConsoleWriter {
 		FormatPartValueByName: func(v any, _ string) string {
 			address, _ := v.(string)
 			return printable(address)
+		},
+		FormatFieldValue: func(v any) string {
+			if n, ok := v.(json.Number); ok && strings.Contains(n.String(), ".") {
+				f, _ := n.Float64() // zerolog wrote it
+				return strconv.FormatFloat(significant(f), 'g', -1, 64)
+			}
+			return fmt.Sprintf("%s", v)
 		},
 		FormatMessage: func(v any) string {
 			message, _ := v.(string)

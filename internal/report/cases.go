@@ -144,6 +144,9 @@ func (d Data) figures(name func(...string) string) []Figure {
 		if d.Rows > 1 {
 			ch.title, ch.xLabel = fmt.Sprintf("Data[%d, :]", row), "column"
 		}
+		if d.Wavenumbers != nil {
+			ch.title, ch.xLabel = fmt.Sprintf("Data at wavenumber %.4g", d.Wavenumbers[row]), "sensor"
+		}
 		if d.Complex {
 			ch.title += ", real part"
 		}
@@ -161,8 +164,22 @@ func (d Data) figures(name func(...string) string) []Figure {
 		ch.title, ch.xLabel = "Noise size in each row of the data", "row"
 		group *= d.Cols
 	}
-	ch.add("estimated", lineColor(0), solid, curve(rowSizes(d.EstimatedNoise, group), 1))
-	ch.add("true", ink, thin, curve(rowSizes(d.TrueNoise, group), 1))
+	byWavenumber := len(d.Wavenumbers) > 1
+	if byWavenumber {
+		ch.title, ch.xLabel = "Noise size at each wavenumber", "wavenumber"
+	}
+	profile := func(values []float32) []Point {
+		points := curve(rowSizes(values, group), 1)
+		if byWavenumber {
+			for i, p := range points {
+				points[i].X = d.Wavenumbers[int(p.X)]
+			}
+			slices.SortStableFunc(points, func(a, b Point) int { return cmp.Compare(a.X, b.X) })
+		}
+		return points
+	}
+	ch.add("estimated", lineColor(0), solid, profile(d.EstimatedNoise))
+	ch.add("true", ink, thin, profile(d.TrueNoise))
 	return append(figures, ch.figures(name("noise"))...)
 }
 

@@ -194,7 +194,9 @@ func setAxis(a *plot.Axis, label string, s span, logarithmic bool) {
 func logTicks(low, high float64) []float64 {
 	decades := math.Log10(high / low)
 	multiples := []float64{1}
-	if decades < 2.5 {
+	if decades < 1.2 {
+		multiples = []float64{1, 2, 3, 5, 7}
+	} else if decades < 2.5 {
 		multiples = []float64{1, 2, 5}
 	}
 	var ticks []float64

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"image"
 	"image/color"
+	"image/png"
 	"io"
 	"math"
 	"strings"
@@ -39,18 +40,17 @@ func (f Figure) WriteSVG(w io.Writer) error {
 func (f Figure) WritePNG(w io.Writer) error {
 	c := vgimg.NewWith(vgimg.UseWH(f.width, f.height), vgimg.UseDPI(216))
 	f.draw(draw.New(sharpCanvas{c}))
-	_, err := vgimg.PngCanvas{Canvas: c}.WriteTo(w)
-	return err
+	return (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(w, c.Image())
 }
 
 // sharpCanvas shows a field's nodes as squares, where vgimg would blur them.
 type sharpCanvas struct{ *vgimg.Canvas }
 
 func (c sharpCanvas) DrawImage(r vg.Rectangle, img image.Image) {
-	size := r.Size()
-	large := image.NewRGBA(image.Rect(0, 0, int(size.X.Dots(c.DPI()))+1, int(size.Y.Dots(c.DPI()))+1))
-	xdraw.NearestNeighbor.Scale(large, large.Bounds(), img, img.Bounds(), xdraw.Src, nil)
-	c.Canvas.DrawImage(r, large)
+	dots := func(l vg.Length) int { return int(math.Round(l.Dots(c.DPI()))) }
+	bottom := c.Image().Bounds().Max.Y
+	at := image.Rect(dots(r.Min.X), bottom-dots(r.Max.Y), dots(r.Max.X), bottom-dots(r.Min.Y))
+	xdraw.NearestNeighbor.Scale(c.Image(), at, img, img.Bounds(), xdraw.Src, nil)
 }
 
 // mendSVG corrects vgsvg's images, which are PNG under another media type and

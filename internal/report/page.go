@@ -81,12 +81,7 @@ func dataURL(mediaType, content string) template.URL {
 
 // Draw renders the figures and tables.
 func (r *Report) Draw() (*Drawn, error) {
-	// The minor metrics get a table of their own, unless there are no others.
-	cols := columns(r.Sets)
-	split := slices.IndexFunc(cols, func(m metric) bool { return !slices.Contains(mainMetrics, m) })
-	if split <= 0 {
-		split = len(cols)
-	}
+	main, minor := splitColumns(r.Sets)
 	view := struct {
 		PublishedIn  string
 		Warnings     []string
@@ -98,8 +93,8 @@ func (r *Report) Draw() (*Drawn, error) {
 	}{
 		PublishedIn: r.PublishedIn,
 		Warnings:    r.Warnings,
-		Scores:      scoreTable(r.Sets, cols[:split]),
-		More:        scoreTable(r.Sets, cols[split:]),
+		Scores:      scoreTable(r.Sets, main),
+		More:        scoreTable(r.Sets, minor),
 		Downloads: []download{
 			{"CSV", "table.csv", dataURL("text/csv", r.CSV())},
 			{"Markdown", "table.md", dataURL("text/markdown", r.Markdown())},
@@ -107,7 +102,7 @@ func (r *Report) Draw() (*Drawn, error) {
 		},
 		Training: inline(r.trainingFigures()),
 	}
-	for _, col := range cols {
+	for _, col := range slices.Concat(main, minor) {
 		if meaning, ok := r.Meanings[col.name]; ok {
 			view.Meanings = append(view.Meanings, Setting{col.heading, meaning})
 		}

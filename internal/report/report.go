@@ -104,8 +104,10 @@ func NewEstimate(method string, mean Field, std, truth []float32) Estimate {
 // Data are one case's measurements, as Rows traces of Cols data. A complex datum
 // has its two parts side by side. Any of the arrays may be missing.
 type Data struct {
-	Rows, Cols             int
-	Complex                bool
+	Rows, Cols int
+	Complex    bool
+	// Wavenumbers is set where a row holds the sensors' readings at one wavenumber.
+	Wavenumbers            []float64
 	Noisy, Denoised, Clean []float32
 	// TrueNoise and EstimatedNoise are standard deviations.
 	TrueNoise, EstimatedNoise []float32

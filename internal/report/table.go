@@ -65,6 +65,20 @@ func columns(sets []Set) []metric {
 	return found
 }
 
+// splitColumns sets the minor metrics apart, unless there are no others.
+func splitColumns(sets []Set) (main, minor []metric) {
+	cols := columns(sets)
+	if i := slices.IndexFunc(cols, func(m metric) bool { return !slices.Contains(mainMetrics, m) }); i > 0 {
+		return cols[:i], cols[i:]
+	}
+	return cols, nil
+}
+
+func (r *Report) mainTable() table {
+	main, _ := splitColumns(r.Sets)
+	return scoreTable(r.Sets, main)
+}
+
 func (m Method) score(metric string) Score {
 	if i := slices.IndexFunc(m.Scores, func(s Score) bool { return s.Metric == metric }); i >= 0 {
 		return m.Scores[i]
@@ -224,9 +238,9 @@ func csvText(s string) string {
 	return s
 }
 
-// Markdown returns the table of scores in GitHub's dialect.
+// Markdown returns the main scores as a table in GitHub's dialect.
 func (r *Report) Markdown() string {
-	t := scoreTable(r.Sets, columns(r.Sets))
+	t := r.mainTable()
 	lines := t.lines(markdownText, func(c cell) string {
 		text := c.Text
 		if c.Best {
@@ -256,9 +270,9 @@ func markdownText(s string) string {
 	return b.String()
 }
 
-// LaTeX returns the table of scores as a tabular that needs no package.
+// LaTeX returns the main scores as a tabular that needs no package.
 func (r *Report) LaTeX() string {
-	t := scoreTable(r.Sets, columns(r.Sets))
+	t := r.mainTable()
 	lines := t.lines(func(s string) string { return latexText.Replace(oneLine(s)) }, func(c cell) string {
 		if c.Text == "" {
 			return ""
