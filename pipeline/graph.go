@@ -39,8 +39,8 @@ type setting struct {
 	name   string
 	pieces []piece // nil if the setting is absent
 
-	target   reflect.Value // the attribute's field
-	decoded  any // what that held before validation
+	target  reflect.Value // the attribute's field
+	decoded any           // what that held before validation
 }
 
 // A piece is text followed by at most one hole.

@@ -12,7 +12,7 @@ import (
 
 const (
 	// grace is how long an interrupted run waits for its stages to checkpoint.
-	grace = 4 * time.Second
+	grace = 3500 * time.Millisecond
 	// briefTime is the longest estimate of a stage that a batch waits for.
 	briefTime = 10 * time.Second
 	maxBatch  = 64

@@ -53,6 +53,9 @@ func (r *run) delegate(ctx context.Context, t *task, steps []*step) (results []*
 		return nil, err
 	}
 	if err := r.Executor.Execute(ctx, task); err != nil {
+		if ctx.Err() == nil {
+			checkInputs(steps)
+		}
 		return nil, err
 	}
 	deadline := time.Now().Add(visibleWithin)
@@ -67,6 +70,7 @@ func (r *run) delegate(ctx context.Context, t *task, steps []*step) (results []*
 		case time.Now().After(deadline):
 			return results, fmt.Errorf("the job succeeded, but its result is not in %s: the store must be on a shared file system, or have a writable remote", r.store.Dir())
 		}
+		r.store.Recheck()
 		select {
 		case <-ctx.Done():
 			return results, ctx.Err()
@@ -75,6 +79,21 @@ func (r *run) delegate(ctx context.Context, t *task, steps []*step) (results []*
 		}
 	}
 	return results, nil
+}
+
+// checkInputs reads the inputs of a failed task, since a worker that finds one
+// damaged in the remote leaves no trace of that here.
+func checkInputs(steps []*step) {
+	for _, st := range steps {
+		for _, n := range ancestry(st.inputs) {
+			a := n.artifact.Load()
+			for _, name := range a.Names() {
+				if blob, err := a.Open(name); err == nil {
+					_ = blob.Close() // opening has verified it
+				}
+			}
+		}
+	}
 }
 
 // describeTask stores the steps' spec, and uploads what a worker without this disk needs.
@@ -88,7 +107,9 @@ func (r *run) describeTask(ctx context.Context, t *task, steps []*step) (Task, e
 		nodes = append(nodes, st.node)
 		id.WriteString(string(key))
 		task.Addresses, task.Keys = append(task.Addresses, st.address), append(task.Keys, key)
-		s.Stages = append(s.Stages, specStage{Address: st.address, Key: key, Force: st.force})
+		// The worker would trust a result that only this run knows to be damaged.
+		stored, _ := r.store.Lookup(ctx, key)
+		s.Stages = append(s.Stages, specStage{Address: st.address, Key: key, Force: st.force || stored != nil && !stored.Complete()})
 		if st.force {
 			r.store.Forget(key)
 		}
@@ -150,6 +171,9 @@ func Work(ctx context.Context, store *artifacts.Store, registry *Registry, task 
 			result.Status = Cached
 		}
 		if r.finished(result); o.err == nil {
+			if steps[i].force {
+				store.Distrust(o.artifact)
+			}
 			r.upload(ctx, result.Key, o.artifact)
 		}
 	}

@@ -12,12 +12,15 @@ import (
 	"os/signal"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"text/tabwriter"
+	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"github.com/vinet-project/vinet/artifacts"
 	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/progress"
 	"github.com/vinet-project/vinet/pipeline"
@@ -44,6 +47,7 @@ type app struct {
 	stdout, stderr io.Writer
 	terminal       *progress.Terminal
 	log            zerolog.Logger
+	isWorker       atomic.Bool
 
 	logging        progress.Options
 	storeFlag      string
@@ -59,14 +63,7 @@ func execute(registry *pipeline.Registry) int {
 	a := &app{registry: registry, stdout: os.Stdout, stderr: os.Stderr}
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-	go func() {
-		<-signals
-		cancel()
-		<-signals
-		os.Exit(exitInterrupted)
-	}()
+	a.watchSignals(cancel)
 
 	err := a.rootCommand().ExecuteContext(ctx)
 	if a.terminal != nil {
@@ -81,8 +78,33 @@ func execute(registry *pipeline.Registry) int {
 	case said:
 		return int(status)
 	}
+	if _, damaged := errors.AsType[*artifacts.DamagedError](err); damaged {
+		err = fmt.Errorf("%w; `vinet run` recomputes it", err)
+	}
 	_, _ = fmt.Fprintln(a.stderr, "Error:", strings.TrimPrefix(err.Error(), "Error: "))
 	return exitError
+}
+
+// stopWithin is how long any command but a worker may outlast an interrupt.
+const stopWithin = 4800 * time.Millisecond
+
+// watchSignals cancels the command at the first interrupt, and exits at the second.
+func (a *app) watchSignals(cancel func()) {
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-signals
+		cancel()
+		var deadline <-chan time.Time
+		if !a.isWorker.Load() { // its cluster decides how long it may upload a checkpoint
+			deadline = time.After(stopWithin)
+		}
+		select {
+		case <-signals:
+		case <-deadline:
+		}
+		os.Exit(exitInterrupted)
+	}()
 }
 
 func (a *app) rootCommand() *cobra.Command {

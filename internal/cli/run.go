@@ -52,7 +52,7 @@ run records its digests in NAME.lock.json beside the file, for --verify.`,
 	flags.StringVar(&f.memory, "memory", "", "the `SIZE` that running stages may expect to need together (default: the machine's memory)")
 	flags.BoolVarP(&f.KeepGoing, "keep-going", "k", false, "after a failure, still run all that does not depend on it")
 	flags.BoolVar(&f.verify, "verify", false, "compute everything afresh and compare it with the lock file")
-	flags.Float64Var(&f.tolerance, "tolerance", 0.1, "the relative difference in a metric that --verify allows between CPU paths")
+	flags.Float64Var(&f.tolerance, "tolerance", 0.1, "the relative difference `X` in a metric that --verify allows between CPU paths")
 	flags.BoolVar(&f.noLockFile, "no-lock-file", false, "do not write the lock file")
 	flags.StringVar(&f.executor, "executor", "local", "`WHERE` stages run: local or slurm")
 	flags.IntVar(&f.restarts, "restarts", 5, "start an interrupted Slurm job again at most `N` times")
@@ -66,7 +66,7 @@ var executorNames = []string{"local", "slurm"}
 // computeFlags adds the flags of the commands that compute stages.
 func computeFlags(cmd *cobra.Command, options *pipeline.RunOptions) {
 	cmd.Flags().IntVar(&options.Threads, "threads", 0, "share `N` threads among the running stages (default: one for each core)")
-	cmd.Flags().DurationVar(&options.CheckpointEvery, "checkpoint-every", 15*time.Second, "the time between checkpoints")
+	cmd.Flags().DurationVar(&options.CheckpointEvery, "checkpoint-every", 15*time.Second, "the `TIME` between checkpoints")
 }
 
 // maxThreads bounds --threads: stages keep a workspace for each.

@@ -17,6 +17,7 @@ func (a *app) workerCommand() *cobra.Command {
 		Hidden: true,
 		Args:   arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			a.isWorker.Store(true)
 			if err := a.prepareCompute(&options); err != nil {
 				return err
 			}

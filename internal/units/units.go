@@ -14,7 +14,7 @@ import (
 // ParseSize reads a size such as "512MiB" or "4 GB" as bytes.
 func ParseSize(text string) (int64, error) {
 	n, err := humanize.ParseBytes(text)
-	if err != nil || n > math.MaxInt64 {
+	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") { // "1,5GB" would be read as 15GB
 		return 0, fmt.Errorf("%q is not a size such as 500MB or 4GiB", text)
 	}
 	return int64(n), nil

@@ -1,0 +1,140 @@
+# Every type of problem, stage and labelled block, as small as it can be.
+
+problem "helmholtz" "p" {
+  wavenumbers = [2, 4, 6]
+  sensors     = [for i in range(8) : [i / 7, i % 2]]
+}
+problem "smoothing" "p" {
+  sensors = [for i in range(9) : [(i % 3) / 2, floor(i / 3) / 2]]
+}
+problem "matrix" "p" {
+  path        = "operator.csv"
+  field_shape = [2, 3]
+}
+
+stage "sample" "ring" {
+  prior "bumps_in_ring" {}
+  count = 40
+}
+stage "sample" "bumps" {
+  prior "bumps" {}
+  count = 3
+}
+stage "sample" "shapes" {
+  prior "shapes" {}
+  count = 3
+}
+stage "sample" "gaussian" {
+  prior "gaussian" {}
+  count = 3
+}
+stage "sample" "matern" {
+  prior "matern" {}
+  count = 3
+}
+stage "load_fields" "own" {
+  path        = "operator.csv"
+  field_shape = [2, 3]
+}
+stage "load_data" "own" {
+  problem = problem.matrix.p
+  path    = "data.csv"
+}
+
+stage "simulate" "all" {
+  for_each = {
+    ring     = [problem.helmholtz.p, stage.sample.ring]
+    bumps    = [problem.helmholtz.p, stage.sample.bumps]
+    shapes   = [problem.smoothing.p, stage.sample.shapes]
+    gaussian = [problem.smoothing.p, stage.sample.gaussian]
+    matern   = [problem.smoothing.p, stage.sample.matern]
+    own      = [problem.matrix.p, stage.load_fields.own]
+  }
+  problem = each.value[0]
+  fields  = each.value[1]
+  cells   = 16
+}
+stage "noise" "all" {
+  for_each = stage.simulate.all
+  data     = each.value
+  level    = [0.01, 0.05]
+}
+
+stage "train_dnet" "main" {
+  data  = stage.noise.all["ring"]
+  steps = 3
+  network {
+    widths      = [16]
+    snet_layers = 2
+  }
+}
+stage "train_enet" "unet" {
+  data  = stage.noise.all["ring"]
+  dnet  = stage.train_dnet.main
+  cells = 8
+  steps = 3
+  coarse_inverse "tikhonov" { cells = 3 }
+  network { widths = [16, 16] }
+}
+stage "train_enet" "fno" {
+  data  = stage.noise.all["ring"]
+  cells = 8
+  steps = 3
+  coarse_inverse "tsvd" { cells = 3 }
+  network {
+    kind   = "fno"
+    width  = 16
+    modes  = 2
+    layers = 1
+  }
+}
+stage "train_enet" "paper" {
+  data      = stage.noise.all["ring"]
+  cells     = 8
+  steps     = 3
+  loss      = "elbo"
+  window    = 3
+  optimiser = "adam"
+  coarse_inverse "rlm" { cells = 3 }
+  network {
+    widths  = [16]
+    decoder = "rescale"
+  }
+}
+
+stage "invert" "model" {
+  data    = stage.noise.all["bumps"]
+  model   = stage.train_enet.unet
+  samples = 1
+}
+stage "invert" "rlm" {
+  data  = stage.noise.all["bumps"]
+  cells = 8
+  method "rlm" {}
+}
+stage "invert" "tikhonov" {
+  data = stage.load_data.own
+  method "tikhonov" {}
+}
+stage "invert" "tsvd" {
+  data  = stage.noise.all["shapes"]
+  cells = 8
+  method "tsvd" {}
+}
+stage "invert" "mfvi" {
+  data  = stage.noise.all["gaussian"]
+  cells = 8
+  method "mfvi" {}
+}
+stage "invert" "exact" {
+  data  = stage.noise.all["matern"]
+  cells = 8
+  method "exact" {}
+}
+
+stage "evaluate" "main" {
+  estimates = { model = stage.invert.model, rlm = stage.invert.rlm }
+}
+stage "report" "main" {
+  evaluations = { test = stage.evaluate.main }
+}

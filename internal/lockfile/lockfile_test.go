@@ -1,0 +1,30 @@
+package lockfile
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/vinet-project/vinet/internal/history"
+)
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(`{"format":1,"stages":{"a":{"recipe":"r","digest":"d","cpu":"c","values":{"m":{"x":[1,null,"s"],"y":1e999}}}}}`))
+	f.Add([]byte(`{"format":2,"stages":[]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		file, err := parse("p.lock.json", data)
+		if err != nil {
+			if !strings.Contains(err.Error(), "p.lock.json") {
+				t.Errorf("%q does not name the file", err)
+			}
+			return
+		}
+		for _, s := range file.Stages {
+			for _, leaf := range history.Flatten("", s.Values) {
+				if !json.Valid([]byte(leaf.Value)) || !new(Verifier).agrees(history.Change{Before: leaf.Value, After: leaf.Value}, false) {
+					t.Errorf("%s = %s does not agree with itself", leaf.Name, leaf.Value)
+				}
+			}
+		}
+	})
+}

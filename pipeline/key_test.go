@@ -1,0 +1,96 @@
+package pipeline_test
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/vinet-project/vinet/artifacts"
+)
+
+func TestMain(m *testing.M) {
+	_ = flag.Set("rapid.seed", "1") // the command line may give another
+	_ = flag.Set("rapid.checks", "50")
+	_ = flag.Set("rapid.nofailfile", "true")
+	os.Exit(m.Run())
+}
+
+func TestWhatEntersAKey(t *testing.T) {
+	dir := t.TempDir()
+	seen := map[artifacts.Key]string{}
+	// Bodies in one row have the same key, and those in different rows do not.
+	for _, row := range [][]string{
+		{"", "steps = 20", "cells = 40", "seed = 1.0", "flag = null", "network { modes = 8 }", `shape "square" {}`, "resources { cpus = 2 }"},
+		{"cells = 41"}, {`seed = "1"`}, {"seed = 9007199254740992"}, {"seed = 9007199254740993"},
+		{"flag = false"}, {"extra {}"}, {"layer {}"}, {"layer {}\nlayer {}"}, {`shape "box" {}`},
+		{`network { kind = "fno" }`},
+		{"weights = { a = 1, b = 2 }", "weights = tomap({ b = 2, a = 1 })"},
+		{`weights = { "a\" = 1, \"b" = 2 }`},
+	} {
+		first := plan(t, dir, richBlock(row[0])).Stages[0].Key
+		if other, ok := seen[first]; ok {
+			t.Errorf("%q has the key of %q", row[0], other)
+		}
+		seen[first] = row[0]
+		for _, body := range row[1:] {
+			if plan(t, dir, richBlock(body)).Stages[0].Key != first {
+				t.Errorf("%q has another key than %q", body, row[0])
+			}
+		}
+	}
+}
+
+// A spelling is a value written plainly, which identifies it, and written otherwise.
+type spelling struct{ plain, fancy string }
+
+func drawValue(t *rapid.T, depth int) spelling {
+	switch rapid.IntRange(0, min(depth*2+2, 4)).Draw(t, "sort") {
+	case 0:
+		n := rapid.IntRange(0, 2).Draw(t, "number")
+		return spelling{strconv.Itoa(n), fmt.Sprintf("(%d.0 / 2)", 2*n)}
+	case 1:
+		s := strconv.Quote(rapid.SampledFrom([]string{"", "1", "true", "[1]", `1", "1`, "a\nb"}).Draw(t, "text"))
+		return spelling{s, `"${` + s + `}"`}
+	case 2:
+		return spelling{"true", "!false"}
+	case 3:
+		var plain, fancy string
+		for range rapid.IntRange(0, 2).Draw(t, "length") {
+			e := drawValue(t, depth-1)
+			plain, fancy = plain+e.plain+",", fancy+e.fancy+", # note\n"
+		}
+		return spelling{"[" + plain + "]", "[\n" + fancy + "]"}
+	}
+	var plain, fancy string
+	for _, key := range []string{"a", "b"}[:rapid.IntRange(0, 2).Draw(t, "size")] {
+		e := drawValue(t, depth-1)
+		plain, fancy = plain+key+"="+e.plain+",", strconv.Quote(key)+" : "+e.fancy+"\n"+fancy
+	}
+	return spelling{"{" + plain + "}", "{\n" + fancy + "}"}
+}
+
+func TestKeysAreEqualJustWhenValuesAre(t *testing.T) {
+	dir := t.TempDir()
+	rapid.Check(t, func(t *rapid.T) {
+		var values []spelling
+		var text strings.Builder
+		for i := range 20 {
+			values = append(values, drawValue(t, 2))
+			fmt.Fprintf(&text, "stage \"text\" \"plain%d\" {\nignored = %s\n}\n", i, values[i].plain)
+			fmt.Fprintf(&text, "stage \"text\" \"fancy%d\" {\nignored = %s\n}\n", i, values[i].fancy)
+		}
+		stages := plan(t, dir, text.String()).Stages
+		for i, a := range values {
+			for j, b := range values {
+				if same := stages[2*i].Key == stages[2*j+1].Key; same != (a.plain == b.plain) {
+					t.Fatalf("the keys of %s and %s: equal is %v", a.plain, b.fancy, same)
+				}
+			}
+		}
+	})
+}

@@ -1,0 +1,230 @@
+package pipeline_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/pipeline"
+)
+
+// A probe is a stage that calls the function in its run's context.
+type probe struct {
+	ID     int            `hcl:"id"`
+	Inputs []pipeline.Ref `hcl:"inputs" default:"[]"`
+	Memory int64          `hcl:"memory" default:"0"`
+	Slow   bool           `hcl:"slow" default:"false"`
+}
+
+type probeKey struct{}
+
+type probeFunc func(jobs []*pipeline.Job) error
+
+func (s *probe) self() *probe { return s }
+
+func probeOf(job *pipeline.Job) *probe { return job.Settings().(interface{ self() *probe }).self() }
+
+func (s *probe) Estimate() pipeline.Estimate {
+	if s.Slow {
+		return pipeline.Estimate{Memory: s.Memory, Time: time.Hour}
+	}
+	return pipeline.Estimate{Memory: s.Memory}
+}
+
+func (s *probe) Run(ctx context.Context, job *pipeline.Job) error {
+	return new(batchProbe).RunBatch(ctx, []*pipeline.Job{job})
+}
+
+type batchProbe struct{ probe }
+
+func (s *batchProbe) BatchKey() string { return fmt.Sprint(s.ID % 2) }
+
+func (*batchProbe) RunBatch(ctx context.Context, jobs []*pipeline.Job) error {
+	err := ctx.Value(probeKey{}).(probeFunc)(jobs)
+	for _, job := range jobs {
+		for i, in := range probeOf(job).Inputs {
+			job.SetRef(fmt.Sprint(i), in.Artifact()) // panics if the input is not there yet
+		}
+		err = errors.Join(err, job.SetValue("id", probeOf(job).ID))
+	}
+	return err
+}
+
+func probes() *pipeline.Registry {
+	return registry(pipeline.Type{Name: "probe", Settings: &probe{}}, pipeline.Type{Name: "batched", Settings: &batchProbe{}})
+}
+
+func runProbes(t failer, dir, text string, options pipeline.RunOptions, do probeFunc) (*pipeline.Result, error) {
+	p, err := load(t, dir, text, probes())
+	must(t, err)
+	store, err := artifacts.Open(dir+"/store", artifacts.Options{})
+	must(t, err)
+	defer func() { must(t, store.Close()) }()
+	return p.Run(context.WithValue(context.Background(), probeKey{}, do), store, options)
+}
+
+// eventCount counts the Finished events of each address.
+type eventCount map[string]int
+
+func (c eventCount) Observe(e pipeline.Event) {
+	if e.Kind == pipeline.Finished {
+		c[e.Address]++
+	}
+}
+
+func TestRandomGraphs(t *testing.T) {
+	root := t.TempDir()
+	rapid.Check(t, func(t *rapid.T) {
+		dir, err := os.MkdirTemp(root, "")
+		must(t, err)
+		n := rapid.IntRange(1, 9).Draw(t, "stages")
+		addresses, blocks := make([]string, n), make([]string, n)
+		failing := rapid.IntRange(0, 2*n).Draw(t, "failing")
+		downstream := map[int]bool{}
+		for i := range n {
+			typ := rapid.SampledFrom([]string{"probe", "batched"}).Draw(t, "type")
+			var inputs []string
+			for j := range i {
+				if rapid.IntRange(0, 3).Draw(t, "edge") == 0 {
+					inputs = append(inputs, addresses[j])
+					downstream[i] = downstream[i] || downstream[j] || j == failing
+				}
+			}
+			addresses[i] = fmt.Sprintf("stage.%s.s%d", typ, i)
+			blocks[i] = fmt.Sprintf("stage %q \"s%d\" {\nid = %[2]d\ninputs = [%s]\nmemory = %d\nslow = %v\n}\n",
+				typ, i, strings.Join(inputs, ", "), rapid.IntRange(0, 10).Draw(t, "memory"), rapid.Bool().Draw(t, "slow"))
+		}
+		text := strings.Join(rapid.Permutation(blocks).Draw(t, "order"), "")
+		options := pipeline.RunOptions{Jobs: rapid.IntRange(1, 4).Draw(t, "jobs"), Threads: rapid.IntRange(1, 4).Draw(t, "threads"), Memory: 10, KeepGoing: true}
+
+		var mu sync.Mutex
+		var running int
+		var memory int64
+		var overrun bool
+		succeeded := make([]int, n)
+		do := func(jobs []*pipeline.Job) error {
+			var need int64
+			for _, job := range jobs {
+				need = max(need, probeOf(job).Memory)
+			}
+			mu.Lock()
+			running, memory = running+1, memory+need
+			overrun = overrun || running > options.Jobs || memory > options.Memory || jobs[0].Threads() > options.Threads
+			mu.Unlock()
+			time.Sleep(200 * time.Microsecond) // lets others overlap
+			mu.Lock()
+			defer mu.Unlock()
+			running, memory = running-1, memory-need
+			if slices.ContainsFunc(jobs, func(job *pipeline.Job) bool { return probeOf(job).ID == failing }) {
+				return errors.New("failed")
+			}
+			for _, job := range jobs {
+				succeeded[probeOf(job).ID]++
+			}
+			return nil
+		}
+
+		events := eventCount{}
+		options.Observer = events
+		first, err := runProbes(t, dir, text, options, do)
+		if (err != nil) != (failing < n) || first == nil {
+			t.Fatalf("with stage %d of %d failing, the error is %v", failing, n, err)
+		}
+		statuses := map[string]pipeline.Status{}
+		for _, s := range first.Stages {
+			statuses[s.Address] = s.Status
+			blocked := slices.ContainsFunc(s.Inputs, func(in string) bool { return statuses[in] != pipeline.Ran })
+			if blocked != (s.Status == pipeline.Skipped) || events[s.Address] != 1 || downstream[slices.Index(addresses, s.Address)] && !blocked {
+				t.Fatalf("%s is %s after %d events, among %v", s.Address, s.Status, events[s.Address], statuses)
+			}
+		}
+		failing = -1
+		_, err = runProbes(t, dir, text, options, do)
+		must(t, err)
+		if overrun || slices.Min(succeeded) != 1 || slices.Max(succeeded) != 1 {
+			t.Fatalf("over budget: %v; each stage should succeed once: %v", overrun, succeeded)
+		}
+	})
+}
+
+func TestTheSurvivorGetsAllTheThreads(t *testing.T) {
+	var both sync.WaitGroup
+	both.Add(2)
+	_, err := runProbes(t, t.TempDir(), `stage "probe" "p" {
+		for_each = toset([0, 1])
+		id       = each.value
+	}`, pipeline.RunOptions{Threads: 4}, func(jobs []*pipeline.Job) error {
+		both.Done()
+		both.Wait()
+		if probeOf(jobs[0]).ID == 0 {
+			if got := jobs[0].Threads(); got != 2 {
+				return fmt.Errorf("beside another stage it has %d threads of 4", got)
+			}
+			return nil
+		}
+		for deadline := time.Now().Add(time.Minute); jobs[0].Threads() != 4; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				return errors.New("its share never grew")
+			}
+		}
+		return nil
+	})
+	must(t, err)
+}
+
+func TestEqualStagesAreComputedOnce(t *testing.T) {
+	calls := 0
+	result, err := runProbes(t, t.TempDir(), `stage "probe" "p" {
+		for_each = toset(range(20))
+		id       = 0
+	}`, pipeline.RunOptions{Threads: 4}, func([]*pipeline.Job) error { calls++; return nil })
+	must(t, err)
+	if calls != 1 || slices.ContainsFunc(result.Stages, func(s pipeline.StageResult) bool { return s.Artifact == nil }) {
+		t.Errorf("%d calls gave %v", calls, result.Stages)
+	}
+}
+
+type executorFunc func(context.Context, pipeline.Task) error
+
+func (f executorFunc) Execute(ctx context.Context, task pipeline.Task) error { return f(ctx, task) }
+
+func TestAWorkerNeedsOnlyTheStore(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.WriteFile(dir+"/in.txt", []byte("ab"), 0o644))
+	var tasks []pipeline.Task
+	executor := executorFunc(func(ctx context.Context, task pipeline.Task) error {
+		tasks = append(tasks, task)
+		store, err := artifacts.Open(dir+"/store", artifacts.Options{})
+		if err := errors.Join(err, os.Remove(dir+"/in.txt"), os.Remove(dir+"/p.hcl")); err != nil {
+			return err
+		}
+		return errors.Join(pipeline.Work(ctx, store, probes(), task.Spec, pipeline.RunOptions{}), store.Close())
+	})
+	result, err := runProbes(t, dir, `
+		stage "text" "near" { text = "1" }
+		stage "text" "far" {
+			inputs = [stage.text.near]
+			path   = "in.txt"
+			resources {
+				memory = "2GiB"
+				time   = "1d2h"
+			}
+		}
+		output "o" { value = stage.text.far.metrics.start }`, pipeline.RunOptions{Executor: executor}, nil)
+	must(t, err)
+	if got := string(result.Outputs["o"]); got != `"1ab"` {
+		t.Errorf("the output is %s", got)
+	}
+	if len(tasks) != 1 || tasks[0].Resources != (pipeline.Resources{Memory: 2 << 30, Time: 26 * time.Hour}) {
+		t.Errorf("the tasks are %+v", tasks)
+	}
+}
