@@ -63,14 +63,16 @@ linters:
           files: ["${base-path}/pipeline/**", "!$test"]
           deny: *project
           allow:
+            - github.com/vinet-project/vinet/internal/suggest
             - github.com/vinet-project/vinet/internal/units
             - github.com/vinet-project/vinet/pipeline
             - github.com/vinet-project/vinet/artifacts
-        slurm:
+        running:
           list-mode: lax
-          files: ["${base-path}/internal/slurm/**", "!$test"]
+          files: ["${base-path}/internal/{slurm,history,lockfile}/**", "!$test"]
           deny: *project
           allow:
+            - github.com/vinet-project/vinet/internal/history
             - github.com/vinet-project/vinet/pipeline
             - github.com/vinet-project/vinet/artifacts
             - github.com/vinet-project/vinet/internal/units
