@@ -68,7 +68,8 @@ func TestParallelBeamAgainstChords(t *testing.T) {
 	for i := range chords {
 		sin, cos := math.Sincos(math.Pi * float64(i/detectors) / angles)
 		offset := math.Sqrt2 * ((float64(i%detectors)+0.5)/detectors - 0.5)
-		chords[i] = float32(2 * math.Sqrt(max(radius*radius-math.Pow(offset-x0*cos-y0*sin, 2), 0)))
+		distance := offset - x0*cos - y0*sin
+		chords[i] = float32(2 * math.Sqrt(max(radius*radius-distance*distance, 0)))
 		switch i / detectors {
 		case 0, 6: // along the grid, with the middle ray on a grid line
 			within(t, "a ray along an axis", float64(square[i]), max(math.Copysign(1, 0.5-math.Abs(offset)), 0), 1e-5)
