@@ -138,13 +138,7 @@ func newReading(layout Layout) reading {
 func (d *Denoiser) encode(input, data []float32) float64 {
 	layout := d.Layout()
 	parts, cols := layout.Parts(), layout.Cols
-	total := 0.0
-	for row, scale := range d.rowScale {
-		for _, v := range data[row*cols*parts:][:cols*parts] {
-			total += square(float64(v) / float64(scale))
-		}
-	}
-	size, calmest := max(math.Sqrt(total/float64(len(data))), 1e-6), float32(math.Inf(1))
+	size, calmest := max(d.size(data), 1e-6), float32(math.Inf(1))
 	for row, scale := range d.rowScale {
 		pixels, factor := input[row*cols*kernels.Lanes:][:cols*kernels.Lanes], 1/(float64(scale)*size)
 		var energy, peak, rough float32

@@ -39,6 +39,8 @@ type Network struct {
 	Decoder string `json:"decoder"`
 	// DecoderWidths are the hidden layers of the pointwise decoder.
 	DecoderWidths []int `json:"decoder_widths,omitempty"`
+	// Residual adds ENet's output to the coarse estimate.
+	Residual bool `json:"residual"`
 	// Context lets each node see the whole field, and gives ENet more than the
 	// paper's inputs: the coarse inverse of the raw data, the noise level and the coordinates.
 	Context bool `json:"context"`
@@ -86,18 +88,19 @@ func (n Network) trunk(g *nn.Graph, x *nn.Node) *nn.Node {
 type decoder struct {
 	points        *nn.Points
 	input, output *nn.Node // input is nil unless the decoder is pointwise
-	base          []float32
-	count         int // points in each case
+	residual      bool
+	base          []float32 // what the output is added to
+	count         int       // points in each case
 }
 
 // The channels of ENet's output.
 const (
-	enetChange = iota // to the coarse estimate
+	enetChange = iota // the mean, or its change from the coarse estimate
 	enetSpread        // log of the standard deviation, less a constant
 )
 
 func (n Network) decoder(g *nn.Graph, features *nn.Node, count int) *decoder {
-	d := &decoder{count: count}
+	d := &decoder{count: count, residual: n.Residual}
 	d.output, d.points = g.Interpolate(features, count)
 	if n.Decoder == Pointwise {
 		d.input = g.Input(d.output.Images, kernels.Lanes)
@@ -127,15 +130,18 @@ func (d *decoder) place(trunkInput *nn.Node, image, i int, grid Grid, node int) 
 	}
 	x, y := position(grid, node)
 	d.points.Set(image, i, x, y)
-	at := image*d.count + i
-	d.base[at] = d.points.Read(trunkInput, 0, image, i)
+	at, coarse := image*d.count+i, d.points.Read(trunkInput, 0, image, i)
+	if d.residual {
+		d.base[at] = coarse
+	}
 	if d.input != nil {
 		c := coordinates(x, y)
-		*(*[4]float32)(d.input.Values[at*kernels.Lanes:]) = [4]float32{c[0], c[1], c[2] * radiusGain, d.base[at]}
+		*(*[4]float32)(d.input.Values[at*kernels.Lanes:]) = [4]float32{c[0], c[1], c[2] * radiusGain, coarse}
 	}
 }
 
-var radiusGain = float32(knob("RG", 4))
+// radiusGain helps the decoder to draw a sharp circular edge early in training.
+const radiusGain = 4
 
 // mostEstimates is how many coarse estimates fit among ENet's input channels.
 const mostEstimates = kernels.Lanes - 7

@@ -8,7 +8,7 @@ import (
 )
 
 // scoreShare weighs the Gaussian score against the squared error, which is scaled to about 1.
-var scoreShare = knob("SCORE", 0.1)
+const scoreShare = 0.1
 
 // fieldLoss is ENet's loss on one case at a time, with its scratch space.
 type fieldLoss struct {
@@ -20,7 +20,7 @@ type fieldLoss struct {
 	miss, logA, byMiss, byLogA []float32
 }
 
-// target is the scaled truth at the points of one case, with each point's weight and coarse estimate.
+// target is the scaled truth at the points of one case, with each point's weight and what ENet's output is added to.
 type target struct{ truth, weights, base []float32 }
 
 func (m *Model) newFieldLoss(elbo *ELBO, points int) *fieldLoss {
@@ -71,7 +71,7 @@ func (l *fieldLoss) evaluate(c *draw, t target, gradient, output []float32, typi
 		total = l.divergence() + l.misfit(c, t)
 	} else {
 		total = c.errors.error/typical + scoreShare*l.score(t.weights)
-		kernels.Combine(l.byLogA, float32(scoreShare), l.byLogA, 0, l.byLogA)
+		kernels.Combine(l.byLogA, scoreShare, l.byLogA, 0, l.byLogA)
 		for i, miss := range l.miss {
 			l.byMiss[i] = float32(2/(n*typical)) * t.weights[i] * miss
 		}

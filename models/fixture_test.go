@@ -57,7 +57,7 @@ func identityInverse() *linear.Inverse {
 
 var (
 	smallDenoiser = DenoiserNetwork{Widths: []int{16}, SNetWidth: 16, SNetLayers: 3, Context: true}
-	smallUNet     = Network{Kind: UNet, Widths: []int{16, 16}, Decoder: Pointwise, DecoderWidths: []int{16}, Context: true}
+	smallUNet     = Network{Kind: UNet, Widths: []int{16, 16}, Decoder: Pointwise, DecoderWidths: []int{16}, Residual: true, Context: true}
 )
 
 func testTraining(steps int) Training {

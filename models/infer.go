@@ -80,7 +80,7 @@ func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, 
 		}
 		defer m.release(e)
 		first, count := group*size, min(size, cases-group*size)
-		if err := e.run(ctx, result, data[first*length:][:count*length], first, o, true); err != nil {
+		if err := e.runWithinRange(ctx, result, data[first*length:][:count*length], first, o); err != nil {
 			return err
 		}
 		for i := range count {

@@ -10,7 +10,7 @@ type nodeSampler struct {
 	steepness []float32
 }
 
-var steepShare = float32(knob("STEEP", 0.5))
+const steepShare = 0.5
 
 // pick fills nodes, and weights whose expected mean is 1. With room for every node, it takes them in order.
 func (s *nodeSampler) pick(nodes []int32, weights, truth []float32, rng *rand.Rand) {
@@ -37,7 +37,7 @@ func (s *nodeSampler) pick(nodes []int32, weights, truth []float32, rng *rand.Ra
 	}
 	even, steep := 1.0, 0.0
 	if total > 1e-12 {
-		even, steep = float64(1-steepShare), float64(steepShare*float32(len(truth))/total)
+		even, steep = 1-steepShare, float64(steepShare*float32(len(truth))/total)
 	}
 	// One pick falls at random in each stretch of equal probability.
 	stretch, node := float64(len(truth))/float64(len(nodes)), 0

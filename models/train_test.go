@@ -215,7 +215,9 @@ func TestSamplesAreCorrelatedOnlyWithDelta(t *testing.T) {
 		r := must(trainBoth(testExamples(40, 1), network, testTraining(20)).Infer(t.Context(), data, Options{Samples: samples}))
 		var variance, neighbours float64
 		for j := range samples {
-			z := func(node int) float64 { return float64((part(r.Samples, j, samples)[node] - r.Mean[node]) / r.Std[node]) }
+			z := func(node int) float64 {
+				return float64((part(r.Samples, j, samples)[node] - r.Mean[node]) / r.Std[node])
+			}
 			variance, neighbours = variance+z(60)*z(60)/samples, neighbours+z(60)*z(61)/samples
 		}
 		if math.Abs(variance-1) > 0.1 || (neighbours > 0.15) != (delta > 0) {

@@ -10,6 +10,16 @@ variable "noise_level" {
   default     = 0.05
 }
 
+variable "effort" {
+  description = "Scales the length of ENet's training."
+  default     = 1
+}
+
+variable "dnet" {
+  description = "Whether the models have a first phase."
+  default     = true
+}
+
 variable "meshes" {
   description = "More meshes to score the same trained networks on, such as [100, 200, 300]."
   type        = list(number)
@@ -18,7 +28,7 @@ variable "meshes" {
 
 locals {
   bumps = { type1 = 3, type2 = 6 } # type 2 is never seen in training
-  steps = { unet = 6000, fno = 6000 }
+  steps = { unet = 5600, fno = 6000 }
 }
 
 problem "helmholtz" "source" {
@@ -84,15 +94,16 @@ stage "train_dnet" "main" {
 stage "train_enet" "main" {
   for_each = local.steps
   data     = stage.noise.train
-  dnet     = stage.train_dnet.main
+  dnet     = var.dnet ? stage.train_dnet.main : null
   cells    = 150
   coarse_inverse "tikhonov" {
     cells = 30
   }
   network {
-    kind = each.key
+    kind     = each.key
+    residual = false
   }
-  steps = each.value
+  steps = ceil(each.value * var.effort)
   seed  = var.seed
 }
 

@@ -8,7 +8,7 @@ import (
 )
 
 type trainDNet struct {
-	training `defaults:"steps=1500; batch=4; prior_variance=1e-9; window=7"`
+	training `defaults:"steps=1000; batch=4; prior_variance=1e-9; window=7"`
 	Network  dnetNetwork `hcl:"network,block" doc:"The sizes of DNet and SNet."`
 }
 

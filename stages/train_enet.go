@@ -27,7 +27,8 @@ type enetNetwork struct {
 	Modes         int     `hcl:"modes" default:"6" min:"1" max:"128" doc:"For fno: the Fourier modes kept each way."`
 	Layers        int     `hcl:"layers" default:"4" min:"1" max:"16" doc:"For fno: the Fourier layers."`
 	Decoder       string  `hcl:"decoder" default:"pointwise" enum:"pointwise,rescale,direct" doc:"How ENet reaches a mesh: from the coarse grid through a small network at each node; by interpolation from the training mesh, as the paper's U-Net does; or by running on it, as the paper's FNO does."`
-	DecoderWidths []int   `hcl:"decoder_widths" default:"[32, 32]" min:"16" max:"1024" doc:"The hidden layers of the pointwise decoder."`
+	DecoderWidths []int   `hcl:"decoder_widths" default:"[32, 32, 32]" min:"16" max:"1024" doc:"The hidden layers of the pointwise decoder."`
+	Residual      bool    `hcl:"residual" default:"true" doc:"Whether ENet gives a change to the coarse estimate. Fields with large flat regions do slightly better without."`
 	Context       bool    `hcl:"context" default:"true" doc:"Whether ENet gets more than the paper's inputs: the inverse of the raw data, the noise level, the coordinates and a summary of the whole field."`
 	Delta         float64 `hcl:"delta" default:"0" min:"0" max:"1000" doc:"δ of the covariance (a I − δΔ)⁻², for fields scaled to unit variance. Errors of size s and length l suit δ ≈ 0.3 l/s; at 0 nodes are independent."`
 }
