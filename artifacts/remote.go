@@ -59,7 +59,8 @@ func (s *Store) remoteFailed(ctx context.Context, err error) {
 // download passes an object to keep, and again if keep fails. An object that
 // cannot be had, for whatever fault of the remote, gives fs.ErrNotExist.
 func (s *Store) download(ctx context.Context, name string, keep func(io.Reader) error) error {
-	for attempt := 1; s.remoteUsable(); attempt++ {
+	_, hopeless := s.remote.corrupted.Load(name)
+	for attempt := 1; s.remoteUsable() && !hopeless; attempt++ {
 		r, err := s.options.Remote.Get(ctx, name)
 		if err != nil {
 			if !errors.Is(err, fs.ErrNotExist) {
@@ -89,6 +90,13 @@ func (s *Store) download(ctx context.Context, name string, keep func(io.Reader) 
 		return err
 	}
 	return fs.ErrNotExist
+}
+
+// Recheck makes the store look again for what it has found missing or damaged,
+// which another process may have supplied since.
+func (s *Store) Recheck() {
+	s.lost.Clear()
+	s.remote.corrupted.Clear()
 }
 
 func (s *Store) fetchBlob(ctx context.Context, d Digest) error {
@@ -134,7 +142,14 @@ func (s *Store) fetchEntry(ctx context.Context, k Key) (e entry) {
 // entry that leads to it from k. Objects that are there already are skipped. It
 // reports whether the remote now has them all; a failure is logged as a warning.
 func (s *Store) Upload(ctx context.Context, k Key, a *Artifact) bool {
-	if !isHash(k) || !s.remoteWritable() || !s.uploadArtifact(ctx, a) {
+	if !isHash(k) || !s.remoteWritable() {
+		return false
+	}
+	// Behind a damaged entry, damaged blobs have gone unseen.
+	if _, corrupted := s.remote.corrupted.Load(keyName(k)); corrupted {
+		s.Distrust(a)
+	}
+	if !s.uploadArtifact(ctx, a) {
 		return false
 	}
 	if s.fetchEntry(ctx, k).Artifact == a.digest {
@@ -142,6 +157,14 @@ func (s *Store) Upload(ctx context.Context, k Key, a *Artifact) bool {
 	}
 	data := entry{Key: k, Artifact: a.digest, Origin: a.origin}.encode()
 	return s.put(ctx, keyName(k), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
+}
+
+// Distrust makes the next upload of an artifact replace what the remote has of it.
+func (s *Store) Distrust(a *Artifact) {
+	s.remote.corrupted.Store(blobName(a.digest), struct{}{})
+	for _, b := range a.manifest.Blobs {
+		s.remote.corrupted.Store(blobName(b.Digest), struct{}{})
+	}
 }
 
 func (s *Store) uploadArtifact(ctx context.Context, a *Artifact) bool {
@@ -176,7 +199,6 @@ func (s *Store) UploadBlob(ctx context.Context, d Digest) bool {
 		if s.verify(d) != nil || !s.upload(ctx, name) {
 			return false
 		}
-		s.remote.corrupted.Delete(name)
 	}
 	s.remote.uploaded.Store(name, struct{}{})
 	return true
@@ -198,6 +220,9 @@ func (s *Store) put(ctx context.Context, name string, content *io.SectionReader)
 	err := s.options.Remote.Put(ctx, name, content)
 	if err != nil && ctx.Err() == nil && !s.remote.refusing.Swap(true) {
 		s.log.Warn().AnErr("cause", err).Msg("cannot upload to the remote store: results stay in the local one")
+	}
+	if err == nil {
+		s.remote.corrupted.Delete(name)
 	}
 	return err == nil
 }

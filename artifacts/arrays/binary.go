@@ -2,6 +2,7 @@ package arrays
 
 import (
 	"encoding/binary"
+	"errors"
 	"io"
 	"math"
 )
@@ -114,10 +115,10 @@ func columnMajorWalk(shape []int) *walk { return newWalk(shape, axisRange(0, len
 // Only padding may be left.
 func drain(r io.Reader) error {
 	const padding = 64
-	switch _, err := io.CopyN(io.Discard, r, padding); err {
-	case io.EOF:
+	switch _, err := io.CopyN(io.Discard, r, padding); {
+	case errors.Is(err, io.EOF):
 		return nil
-	case nil:
+	case err == nil:
 		return damaged(errExcess)
 	default:
 		return damaged(err)

@@ -228,6 +228,18 @@ func TestClusterBehindRemote(t *testing.T) {
 	})
 	command(t, "scancel", "--signal=KILL", command(t, "squeue", "--noheader", "--states=RUNNING", "--format=%i"))
 	wantSame(t, p.digests("resubmitting"), want)
+
+	// A job finds its input damaged, and the run has that recomputed.
+	objects, err := bucket.ListBucket("results", &gofakes3.Prefix{HasPrefix: true, Prefix: "study/blobs/"}, gofakes3.ListBucketPage{})
+	must(t, err)
+	for _, object := range objects.Contents {
+		if object.Size > 10000 {
+			_, err := bucket.PutObject("results", object.Key, map[string]string{}, bytes.NewReader(make([]byte, object.Size)), object.Size, nil)
+			must(t, err)
+		}
+	}
+	start(t, training, t.TempDir(), "--executor=slurm", "--restarts=0", "--var=steps=5").finish(0, "does not match its digest")
+
 	start(t, training, filepath.Join(dir, "store"), diverging...).finish(1, "its log, s3://results/study/slurm/", "learning_rate")
 
 	must(t, filepath.WalkDir(filepath.Dir(dir), func(path string, _ fs.DirEntry, err error) error {

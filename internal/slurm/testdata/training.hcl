@@ -17,6 +17,8 @@ stage "simulate" "main" {
   problem = problem.smoothing.main
   fields  = stage.sample.main
   cells   = 20
+
+  resources {}
 }
 
 stage "noise" "main" {
