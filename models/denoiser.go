@@ -194,17 +194,13 @@ func (d *Denoiser) newReader() (*reader, error) {
 }
 
 // read fills dst. Without a DNet, the denoised data are the data.
-func (r *reader) read(dst *reading, data []float32) error {
+func (r *reader) read(dst *reading, data []float32) {
 	dst.size, dst.level, dst.logVariance = r.encode(r.snet.input.Values, data), 0, 0
 	copy(dst.denoised, data)
-	if err := r.snet.Run(nil); err != nil {
-		return err
-	}
+	r.snet.Run(nil)
 	if r.hasDNet() {
 		copy(r.dnet.input.Values, r.snet.input.Values)
-		if err := r.dnet.Run(nil); err != nil {
-			return err
-		}
+		r.dnet.Run(nil)
 	}
 	parts, cols := r.Layout().Parts(), r.settings.Cols
 	pixels := len(data) / parts
@@ -223,7 +219,6 @@ func (r *reader) read(dst *reading, data []float32) error {
 		}
 	}
 	dst.level = math.Sqrt(dst.level)
-	return nil
 }
 
 // dnetGain scales DNet's output, as noise is small beside the data.

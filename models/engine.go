@@ -77,9 +77,7 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 	for i := range cases {
 		r := &e.readings[i]
 		r.denoised, r.noiseStd = part(dst.Denoised, first+i, all), part(dst.NoiseStd, first+i, all)
-		if err := e.reader.read(r, part(data, i, cases)); err != nil {
-			return err
-		}
+		e.reader.read(r, part(data, i, cases))
 		if e.estimates[i] == nil {
 			e.estimates[i] = m.newEstimates(m.trunkGrid(e.grid))
 		}
@@ -88,9 +86,10 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 		return part(data, i, cases), &e.readings[i], e.estimates[i]
 	})
 	for i := range cases {
-		if err := errors.Join(ctx.Err(), e.enhance(part(dst.Mean, first+i, all), i)); err != nil {
+		if err := ctx.Err(); err != nil {
 			return err
 		}
+		e.enhance(part(dst.Mean, first+i, all), i)
 		if full {
 			e.spread(dst, first+i, &e.readings[i], o)
 		}
@@ -114,21 +113,17 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 }
 
 // enhance runs ENet on case i of the group. It sets mean and e.logA.
-func (e *engine) enhance(mean []float32, i int) error {
+func (e *engine) enhance(mean []float32, i int) {
 	m, d := e.model, e.decoder
 	m.encodeField(e.input.Values, m.trunkGrid(e.grid), e.estimates[i], &e.readings[i], 0)
-	if err := e.trunk.Run(nil); err != nil {
-		return err
-	}
+	e.trunk.Run(nil)
 	copy(e.shared.Values, e.features.Values)
 	for first := 0; first < len(mean); first += d.count {
 		count := min(d.count, len(mean)-first)
 		for j := range count {
 			d.place(e.input, 0, j, e.grid, first+j)
 		}
-		if err := e.points.Run(nil); err != nil {
-			return err
-		}
+		e.points.Run(nil)
 		for j := range count {
 			output := d.output.Values[j*kernels.Lanes:]
 			_, logA := m.logA(output[enetSpread])
@@ -136,7 +131,6 @@ func (e *engine) enhance(mean []float32, i int) error {
 			e.logA[first+j] = float32(logA)
 		}
 	}
-	return nil
 }
 
 // spread turns e.logA into the calibrated standard deviation, band and samples of case i of dst.

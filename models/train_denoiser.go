@@ -60,7 +60,8 @@ func readWith(readers *perWorker[reader], worker int, c *draw) error {
 	if err != nil {
 		return err
 	}
-	return r.read(&c.reading, c.noisy)
+	r.read(&c.reading, c.noisy)
+	return nil
 }
 
 // scaleCases is how many cases are read to learn the scale of data and fields.
@@ -164,6 +165,7 @@ func (l *dataLearner) step(threads int, rate float64, batch []*draw) error {
 		for i, c := range w.draws {
 			c.size = l.denoiser.encode(part(w.input.Values, i, l.shard), c.noisy)
 		}
-		return w.Run(gradient)
+		w.Run(gradient)
+		return nil
 	})
 }

@@ -223,7 +223,8 @@ func (p *phase) step(ctx context.Context, threads int, rate float64) (total tall
 		if err := w.load(first + shard*p.shard); err != nil {
 			return err
 		}
-		return w.graph.Run(gradient)
+		w.graph.Run(gradient)
+		return nil
 	})
 	if err != nil {
 		return total, err

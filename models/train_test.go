@@ -14,7 +14,11 @@ import (
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
-var trained = sync.OnceValue(func() *Model { return trainBoth(testExamples(400, 1), smallUNet, testTraining(250)) })
+var trained = sync.OnceValue(func() *Model {
+	examples := testExamples(400, 1)
+	d := must(TrainDenoiser(context.Background(), examples, smallDenoiser, testTraining(1000), Monitor{}))
+	return must(Train(context.Background(), examples, testPlan(d, smallUNet), testTraining(250), Monitor{}))
+})
 
 func TestModelBeatsItsCoarseInverseAndItsBandHolds(t *testing.T) {
 	const cases = 200

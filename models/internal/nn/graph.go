@@ -2,6 +2,8 @@ package nn
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
@@ -54,7 +56,8 @@ type Graph struct {
 	weights  *Weights
 	steps    []step
 	work     kernels.Workspace
-	machine  gorgonia.VM
+	symbolic *gorgonia.ExprGraph
+	program  []func()
 	gradient []float32 // where this run adds the parameters' gradients
 }
 
@@ -123,14 +126,49 @@ func (g *Graph) Compile(loss *Node) error {
 			return fmt.Errorf("differentiating the network: %w", err)
 		}
 	}
-	g.machine = gorgonia.NewTapeMachine(expression)
+	g.symbolic = expression
+	return g.schedule()
+}
+
+// schedule lists the graph's operations in gorgonia's order, bound to their buffers.
+// Its tape machine would do the same, but it allocates and hands over between
+// threads on every run, which is slow on a busy machine.
+func (g *Graph) schedule() error {
+	sorted, err := gorgonia.Sort(g.symbolic)
+	if err != nil {
+		return err
+	}
+	buffers := map[int64][]float32{}
+	for _, node := range slices.Backward(sorted) {
+		var inputs [][]float32
+		for children := g.symbolic.From(node.ID()); children.Next(); {
+			inputs = append(inputs, buffers[children.Node().ID()])
+		}
+		own, isFused := node.Op().(fused)
+		switch {
+		case len(inputs) == 0:
+			buffers[node.ID()] = node.Value().(*tensor.Dense).Float32s()
+		case isFused:
+			o := own.core()
+			if buffers[node.ID()] = o.output; o.run != nil {
+				g.program = append(g.program, func() { o.run(inputs[0]) })
+			}
+		case len(inputs) == 2 && strings.HasPrefix(node.Op().String(), "+"):
+			// gorgonia's sum of two gradients, which nothing else reads.
+			buffers[node.ID()] = inputs[0]
+			g.program = append(g.program, func() { kernels.Combine(inputs[0], 1, inputs[0], 1, inputs[1]) })
+		default:
+			return fmt.Errorf("the graph holds an operation that has no kernel: %v", node.Op())
+		}
+	}
 	return nil
 }
 
 // Run evaluates the graph. A differentiated graph adds to gradient, which has
 // the length of its weights.
-func (g *Graph) Run(gradient []float32) error {
+func (g *Graph) Run(gradient []float32) {
 	g.gradient = gradient
-	defer g.machine.Reset()
-	return g.machine.RunAll()
+	for _, operation := range g.program {
+		operation()
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/gorgonia"
 
 	"github.com/vinet-project/vinet/internal/kernels"
 )
@@ -89,12 +90,14 @@ func checkGradient(t *testing.T, rng *rand.Rand, g *Graph, total *float64) {
 	evaluate := func() (float64, []float32) {
 		gradient := make([]float32, g.weights.Len())
 		g.weights.Refresh(true)
-		must(t, g.Run(gradient))
+		g.Run(gradient)
 		return *total, gradient
 	}
 	_, gradient := evaluate()
-	if _, again := evaluate(); !slices.Equal(gradient, again) {
-		t.Fatal("a second run gave another gradient")
+	g.gradient = make([]float32, len(gradient))
+	must(t, gorgonia.NewTapeMachine(g.symbolic).RunAll())
+	if !slices.Equal(gradient, g.gradient) {
+		t.Fatal("gorgonia's tape machine gives another gradient")
 	}
 	for _, p := range g.weights.Params {
 		for _, part := range [][2]int{{0, p.Rows * p.Cols}, {p.Rows * p.Cols, p.size}} {
@@ -126,7 +129,7 @@ func TestFourierLayerAgainstItsDefinition(t *testing.T) {
 	weights.Initialise("test")
 	must(t, g.Compile(nil))
 	fill(rng, x.Values, 1)
-	must(t, g.Run(nil))
+	g.Run(nil)
 	w := func(matrix, in, out int) float64 { return float64(weights.Params[0].Values[(matrix*c+in)*c+out]) }
 	for p := range rows * cols {
 		const out = 3
@@ -185,7 +188,8 @@ func TestTrainingDescendsAndIgnoresTheThreadCount(t *testing.T) {
 		for step := range 12 {
 			must(t, trainer.Step(threads, 5e-3, func(worker, shard int, gradient []float32) error {
 				fill(rand.New(rand.NewPCG(uint64(step), uint64(shard))), inputs[worker].Values, 1)
-				return graphs[worker].Run(gradient)
+				graphs[worker].Run(gradient)
+				return nil
 			}))
 			if last = totals[0]; step == 0 {
 				first = last

@@ -12,10 +12,24 @@ import (
 
 // op is a gorgonia operation from flat vectors to one that it owns and fills anew on each run.
 type op struct {
-	name  string // unique in its graph, as gorgonia merges nodes that hash alike
-	arity int
-	size  int
-	do    func(inputs []gorgonia.Value) gorgonia.Value
+	name   string // unique in its graph, as gorgonia merges nodes that hash alike
+	arity  int
+	output []float32
+	// run takes the first input. The others are buffers that it already knows.
+	// It is nil if an earlier operation fills the output.
+	run func(first []float32)
+}
+
+// fused is implemented by the operations of this package, and not by gorgonia's own.
+type fused interface{ core() *op }
+
+func (o *op) core() *op { return o }
+
+func (o *op) Do(inputs ...gorgonia.Value) (gorgonia.Value, error) {
+	if o.run != nil {
+		o.run(inputs[0].(*tensor.Dense).Float32s())
+	}
+	return vector(o.output), nil
 }
 
 func (o *op) Arity() int { return o.arity }
@@ -28,13 +42,14 @@ func (o *op) Type() hm.Type {
 	return hm.NewFnType(types...)
 }
 
-func (o *op) InferShape(...gorgonia.DimSizer) (tensor.Shape, error) { return tensor.Shape{o.size}, nil }
-func (o *op) Do(inputs ...gorgonia.Value) (gorgonia.Value, error)   { return o.do(inputs), nil }
-func (o *op) ReturnsPtr() bool                                      { return false }
-func (o *op) CallsExtern() bool                                     { return false }
-func (o *op) OverwritesInput() int                                  { return -1 }
-func (o *op) String() string                                        { return o.name }
-func (o *op) WriteHash(h hash.Hash)                                 { _, _ = h.Write([]byte(o.name)) }
+func (o *op) InferShape(...gorgonia.DimSizer) (tensor.Shape, error) {
+	return tensor.Shape{len(o.output)}, nil
+}
+func (o *op) ReturnsPtr() bool      { return false }
+func (o *op) CallsExtern() bool     { return false }
+func (o *op) OverwritesInput() int  { return -1 }
+func (o *op) String() string        { return o.name }
+func (o *op) WriteHash(h hash.Hash) { _, _ = h.Write([]byte(o.name)) }
 
 func (o *op) Hashcode() uint32 {
 	h := fnv.New32a()
@@ -60,11 +75,7 @@ func newLayerOp(g *Graph, id int, s step, differentiated bool) *layerOp {
 		}
 		o.pass.inputs, o.pass.inputGradients = append(o.pass.inputs, input.Values), append(o.pass.inputGradients, gradient)
 	}
-	output := vector(s.node.Values)
-	o.op = op{fmt.Sprint("layer ", id), len(s.inputs), s.node.len(), func([]gorgonia.Value) gorgonia.Value {
-		o.layer.forward(&o.pass)
-		return output
-	}}
+	o.op = op{fmt.Sprint("layer ", id), len(s.inputs), s.node.Values, func([]float32) { o.layer.forward(&o.pass) }}
 	if s.param != nil {
 		o.arity++
 	}
@@ -84,14 +95,12 @@ func (o *layerOp) DiffWRT(children int) []bool {
 // pass, since its gradients share most of their work. That node stands for the
 // parameter's gradient, which is added to the run's; the inputs' hang from it.
 func (o *layerOp) SymDiff(children gorgonia.Nodes, output, upstream *gorgonia.Node) (gorgonia.Nodes, error) {
-	done := vector(make([]float32, lossTerms))
-	backward, err := gorgonia.ApplyOp(&op{o.name + " backward", 2, lossTerms, func(inputs []gorgonia.Value) gorgonia.Value {
-		o.pass.upstream = inputs[0].(*tensor.Dense).Float32s()
+	backward, err := gorgonia.ApplyOp(&op{o.name + " backward", 2, make([]float32, lossTerms), func(upstream []float32) {
+		o.pass.upstream = upstream
 		if p := o.step.param; p != nil {
 			o.pass.paramGradient = o.graph.gradient[p.offset:][:p.size]
 		}
 		o.layer.backward(&o.pass)
-		return done
 	}}, upstream, output)
 	if err != nil {
 		return nil, err
@@ -104,8 +113,7 @@ func (o *layerOp) SymDiff(children gorgonia.Nodes, output, upstream *gorgonia.No
 		if values == nil {
 			continue
 		}
-		gradient := vector(values)
-		pick := &op{fmt.Sprint(o.name, " gradient ", i), 1, len(values), func([]gorgonia.Value) gorgonia.Value { return gradient }}
+		pick := &op{name: fmt.Sprint(o.name, " gradient ", i), arity: 1, output: values}
 		if gradients[i], err = gorgonia.ApplyOp(pick, backward); err != nil {
 			return nil, err
 		}
