@@ -1,7 +1,6 @@
 package stages
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,7 +51,7 @@ func (s *evaluate) Estimate() (cost pipeline.Estimate) {
 	for _, ref := range s.Estimates {
 		stage := ref.Settings.(*invert)
 		data := outlineData(stage.Data)
-		values := int64(data.Count) * data.nodes(cmp.Or(stage.Cells, 150))
+		values := int64(data.Count) * data.nodes(stage.Cells)
 		cost.Memory = max(cost.Memory, 12*values)
 		cost.Time += time.Duration(100 * values)
 	}

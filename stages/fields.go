@@ -64,15 +64,6 @@ func (f *fieldSet) symmetry() solvers.Symmetry {
 	return f.prior.Symmetry()
 }
 
-// first returns the first count fields.
-func (f *fieldSet) first(count int) solvers.Fields { return f.span(0, count) }
-
-// span returns count fields from case first on.
-func (f *fieldSet) span(first, count int) solvers.Fields {
-	size := len(f.values) / f.Len()
-	return newFieldSet(f.prior, f.grid, f.values[first*size:][:count*size]).Fields
-}
-
 // shared counts the fields of f that are also in other.
 func (f *fieldSet) shared(other *fieldSet) int {
 	digest := func(s *fieldSet, i int) [sha256.Size]byte {

@@ -32,9 +32,7 @@ func (s *invert) Validate(v *pipeline.Validation) {
 	case s.Model != nil && s.Method.Label != "":
 		v.Errorf("model", "Give a model or a method block, not both.")
 	case s.Model != nil:
-		if s.OperatorCells != 0 {
-			v.Errorf("operator_cells", "A model brings its own operator. Set operator_cells in its coarse_inverse block.")
-		}
+		s.validateModel(v, data)
 	default:
 		s.validateMethod(v, data)
 	}
@@ -55,7 +53,7 @@ func (s *invert) validateMethod(v *pipeline.Validation, data dataOutline) {
 func (s *invert) Estimate() pipeline.Estimate {
 	data := outlineData(s.Data)
 	if s.Model != nil {
-		nodes := data.nodes(cmp.Or(s.Cells, 150))
+		nodes := data.nodes(s.Cells)
 		return pipeline.Estimate{Memory: 256<<20 + 32*nodes*int64(s.Samples+24), Time: modelTime(data.Count, nodes)}
 	}
 	cost := data.solvingCost(s.OperatorCells)

@@ -1,6 +1,7 @@
 package stages
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -14,6 +15,19 @@ import (
 	"github.com/vinet-project/vinet/pipeline"
 	"github.com/vinet-project/vinet/solvers"
 )
+
+func (s *invert) validateModel(v *pipeline.Validation, data dataOutline) {
+	if s.OperatorCells != 0 {
+		v.Errorf("operator_cells", "A model brings its own operator. Set operator_cells in its coarse_inverse block.")
+	}
+	training := s.Model.Settings.(*trainENet)
+	s.Cells = cmp.Or(s.Cells, training.Cells)
+	if want := outlineData(training.Data).Layout; want.Len() > 0 && data.Layout.Len() > 0 {
+		if err := s.checkLayout(want, data.Layout); err != nil {
+			v.Errorf("model", "%v.", err)
+		}
+	}
+}
 
 func modelTime(cases int, nodes int64) time.Duration {
 	return time.Duration(cases) * (10*time.Millisecond + time.Duration(200*nodes))
@@ -67,8 +81,8 @@ func (s *invert) runModel(ctx context.Context, job *pipeline.Job, d *dataSet, ou
 // checkModel refuses a model that cannot take the data, and warns of one that
 // was trained on another problem.
 func (s *invert) checkModel(job *pipeline.Job, model *models.Model, d *dataSet) error {
-	if want := model.Layout(); !sameLayout(want, d.layout) {
-		return fmt.Errorf("%s takes %s, but %s holds %s", s.Model.Address, describeLayout(want), s.Data.Address, describeLayout(d.layout))
+	if err := s.checkLayout(model.Layout(), d.layout); err != nil {
+		return err
 	}
 	if own, err := model.Grid(0); err == nil && !d.problem.meshed() && own != d.problem.Grid(0) {
 		return fmt.Errorf("%s gives fields of %d × %d nodes, which are not those of the problem of %s", s.Model.Address, own.Rows, own.Cols, s.Data.Address)
@@ -84,8 +98,11 @@ func (s *invert) checkModel(job *pipeline.Job, model *models.Model, d *dataSet) 
 	return err
 }
 
-func sameLayout(a, b solvers.Layout) bool {
-	return a.Complex == b.Complex && slices.Equal(a.Shape, b.Shape)
+func (s *invert) checkLayout(want, given solvers.Layout) error {
+	if want.Complex == given.Complex && slices.Equal(want.Shape, given.Shape) {
+		return nil
+	}
+	return fmt.Errorf("%s takes %s, but %s holds %s", s.Model.Address, describeLayout(want), s.Data.Address, describeLayout(given))
 }
 
 func describeLayout(layout solvers.Layout) string {

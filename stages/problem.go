@@ -28,6 +28,8 @@ type problemOutline struct {
 	Meshed bool
 	// Blocks counts the factorisations that one mesh needs.
 	Blocks int
+	// Bytes is about the size of an operator that is stored, not computed.
+	Bytes int64
 	// Order is how the user's files flatten fields and data.
 	Order string
 }

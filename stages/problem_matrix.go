@@ -62,9 +62,9 @@ func (s *matrix) build() (*arrays.Operator, matrixDefinition, solvers.Problem, e
 }
 
 func (s *matrix) Validate(v *pipeline.Validation) {
-	s.known = problemOutline{Order: s.Order}
+	s.known = problemOutline{Order: s.Order, Bytes: fileSize(s.Path)}
 	var ok bool
-	if s.known.Grid, ok = validShape(v, s.FieldShape); !ok || fileSize(s.Path) > quickRead {
+	if s.known.Grid, ok = validShape(v, s.FieldShape); !ok || s.known.Bytes > quickRead {
 		return
 	}
 	_, definition, p, err := s.build()

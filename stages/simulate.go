@@ -23,10 +23,10 @@ type simulate struct {
 
 func (s *simulate) Validate(v *pipeline.Validation) {
 	p := outlineProblem(s.Problem)
-	s.known = dataOutline{problemOutline: p, Problem: s.Problem, Count: validFields(v, s.Fields, p), Truth: &s.Fields}
-	if p.Meshed {
-		s.known.Cells = s.Cells
+	if !p.Meshed {
+		s.Cells = 0
 	}
+	s.known = dataOutline{problemOutline: p, Problem: s.Problem, Count: validFields(v, s.Fields, p), Cells: s.Cells, Truth: &s.Fields}
 }
 
 func (s *simulate) outline() dataOutline { return s.known }
@@ -42,7 +42,7 @@ func (s *simulate) Estimate() pipeline.Estimate {
 func (o dataOutline) solvingCost(cells int) pipeline.Estimate {
 	nodes, data := float64(o.nodes(cells)), float64(o.Layout.Len())
 	if !o.Meshed {
-		return pipeline.Estimate{Memory: 8 * fileSize(o.Problem.Settings.(*matrix).Path), Time: time.Duration(1000 * nodes * float64(o.Count))}
+		return pipeline.Estimate{Memory: 4 * o.Bytes, Time: time.Duration(1000 * nodes * float64(o.Count))}
 	}
 	// Nested dissection takes n^1.5 operations; the rest is a matrix product.
 	blocks := float64(o.Blocks)
@@ -52,7 +52,7 @@ func (o dataOutline) solvingCost(cells int) pipeline.Estimate {
 }
 
 // BatchKey joins the data sets of one problem and mesh, which share factorisations.
-func (s *simulate) BatchKey() string { return fmt.Sprint(s.Problem.Address, " ", s.known.Cells) }
+func (s *simulate) BatchKey() string { return fmt.Sprint(s.Problem.Address, " ", s.Cells) }
 
 func (s *simulate) Run(ctx context.Context, job *pipeline.Job) error {
 	return s.RunBatch(ctx, []*pipeline.Job{job})
@@ -108,7 +108,7 @@ func (s *simulate) write(job *pipeline.Job, count int, data []float32) error {
 	}
 	job.SetRef("problem", s.Problem.Artifact())
 	job.SetRef("fields", s.Fields.Artifact())
-	return errors.Join(job.WriteJSON("data.json", dataRecord{Count: count, Cells: s.known.Cells}), writeBlob(job, "data", data))
+	return errors.Join(job.WriteJSON("data.json", dataRecord{Count: count, Cells: s.Cells}), writeBlob(job, "data", data))
 }
 
 // saveSimulation gives each job a checkpoint: a byte for each block, 1 if it is
