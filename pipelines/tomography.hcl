@@ -24,7 +24,7 @@ variable "effort" {
 locals {
   # The range of the number of shapes in an object. Type 2 is never seen in training.
   shapes = { type1 = [3, 6], type2 = [8, 12] }
-  steps  = { unet = 6000, fno = 2000 }
+  steps  = { unet = 2500, fno = 800 }
 }
 
 # 12 views of 92 parallel rays through 64 × 64 pixels, saved by scipy.sparse.save_npz.
@@ -86,7 +86,7 @@ stage "noise" "test" {
 
 stage "train_dnet" "main" {
   data  = stage.noise.train
-  steps = ceil(1000 * var.effort)
+  steps = ceil(500 * var.effort)
   seed  = var.seed
 }
 
@@ -104,13 +104,15 @@ stage "train_enet" "main" {
 
 # Comparison
 
-# The baseline at its best: its strength is the one with the least error on the test set itself.
+# The baseline at its best: this penalty beats the identity and the gradient here, and its
+# strength is the one with the least error on the test set itself.
 stage "invert" "tikhonov" {
   for_each = stage.noise.test
   data     = each.value
   method "tikhonov" {
-    penalty = "gradient"
-    choice  = "best"
+    penalty    = "matern"
+    smoothness = 0.5
+    choice     = "best"
   }
 }
 
