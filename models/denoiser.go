@@ -165,10 +165,26 @@ func (d *Denoiser) encode(input, data []float32) float64 {
 			copy(pixel[5:], shared[:])
 		}
 	}
-	for at := 4; at < len(input); at += kernels.Lanes {
-		input[at] = calmest + 2
+	across, down := roughness(input, layout.Rows, cols, cols, 1), roughness(input, cols, layout.Rows, 1, cols)
+	for at := 0; at < len(input); at += kernels.Lanes {
+		input[at+4], input[at+10], input[at+11] = calmest+2, across, down
 	}
 	return size
+}
+
+// roughness returns the log of the typical second difference of the first channel
+// along lines of pixels. It averages square roots, so that edges count for little.
+func roughness(input []float32, lines, length, lineStride, stride int) float32 {
+	if length < 3 {
+		return 0
+	}
+	sum, step := 0.0, stride*kernels.Lanes
+	for line := range lines {
+		for i, at := 2, line*lineStride*kernels.Lanes; i < length; i, at = i+1, at+step {
+			sum += math.Sqrt(math.Abs(float64(input[at] - 2*input[at+step] + input[at+2*step])))
+		}
+	}
+	return softLog(float32(square(sum/float64(lines*(length-2))))) + 2
 }
 
 func square(x float64) float64 { return x * x }
