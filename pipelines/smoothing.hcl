@@ -47,7 +47,7 @@ stage "sample" "test" {
   prior "gaussian" {
     ripple = each.value
   }
-  count = 100
+  count = 400
   seed  = "${each.key}-${var.seed}"
 }
 
