@@ -18,8 +18,8 @@ func (d *Denoiser) size(data []float32) float64 {
 }
 
 // runWithinRange is run for cases of any size. ENet has learnt nothing about a
-// case that is fainter or stronger than all it saw. The problem is linear, so
-// such a case is scaled to the nearest size seen, and its answer is scaled back.
+// case that is far fainter or stronger than all it saw. The problem is linear, so
+// such a case is scaled to the edge of that range, and its answer is scaled back.
 func (e *engine) runWithinRange(ctx context.Context, dst *Result, data []float32, first int, o Options) error {
 	m, cases := e.model, len(data)/e.model.Layout().Len()
 	scale := func(values []float32, factor float64) {
@@ -28,7 +28,11 @@ func (e *engine) runWithinRange(ctx context.Context, dst *Result, data []float32
 		}
 	}
 	data = slices.Clone(data)
-	seen, factors := m.settings.Calibration.Size, slices.Repeat([]float64{1}, cases)
+	// Ordinary cases pass the extremes of the few that calibration saw. Scaling
+	// them would hide what ENet knows about the values that fields take.
+	const margin = 2
+	seen := [2]float64{m.settings.Calibration.Size[0] / margin, m.settings.Calibration.Size[1] * margin}
+	factors := slices.Repeat([]float64{1}, cases)
 	for i := range factors {
 		if size := m.denoiser.size(part(data, i, cases)); seen[0] > 0 && (size < seen[0] || size > seen[1]) {
 			if factors[i] = size / min(max(size, seen[0]), seen[1]); size > 0 {
