@@ -12,8 +12,12 @@ import (
 	"github.com/vinet-project/vinet/pipeline"
 )
 
-// floor is the difference between two values that is always within tolerance.
-const floor = 1e-6
+const (
+	// floor is the difference between two values that is always within tolerance.
+	floor = 1e-6
+	// A stage may give standard errors beside its metrics, in the same shape.
+	metricsPrefix, errorsPrefix = "metrics.", "standard_errors."
+)
 
 // A Verifier holds the stages of a fresh run against a lock file.
 type Verifier struct {
@@ -61,8 +65,13 @@ func (v *Verifier) Check(s pipeline.StageResult) error {
 	recorded := v.file.Stages[s.Address]
 	exact := s.Digest == recorded.Digest || recorded.CPU == v.cpu && !slices.ContainsFunc(s.Inputs, func(in string) bool { return v.inexact[in] })
 	var differences []string
-	for _, c := range history.Pair(history.Flatten("", recorded.Values), history.Flatten("", s.Artifact.Values())) {
-		if !v.agrees(c, exact) {
+	pairs := history.Pair(history.Flatten("", recorded.Values), history.Flatten("", s.Artifact.Values()))
+	spreads := standardErrors(pairs)
+	for _, c := range pairs {
+		if !exact && strings.HasPrefix(c.Name, errorsPrefix) {
+			continue
+		}
+		if !v.agrees(c, exact, spreads[c.Name]) {
 			differences = append(differences, fmt.Sprintf("%s is %s, recorded as %s", c.Name, cmp.Or(c.After, "absent"), cmp.Or(c.Before, "absent")))
 		}
 	}
@@ -86,7 +95,22 @@ func (v *Verifier) Check(s pipeline.StageResult) error {
 	return nil
 }
 
-func (v *Verifier) agrees(c history.Change, exact bool) bool {
+// standardErrors returns, by a metric's name, the larger of its two standard errors.
+func standardErrors(pairs []history.Change) map[string]float64 {
+	spreads := map[string]float64{}
+	for _, c := range pairs {
+		if name, ok := strings.CutPrefix(c.Name, errorsPrefix); ok {
+			before, _ := strconv.ParseFloat(c.Before, 64) // one that is absent allows nothing
+			after, _ := strconv.ParseFloat(c.After, 64)
+			spreads[metricsPrefix+name] = max(before, after)
+		}
+	}
+	return spreads
+}
+
+// agrees compares one value. Across paths a difference within its standard
+// error passes too: no relative tolerance suits a metric near zero.
+func (v *Verifier) agrees(c history.Change, exact bool, standardError float64) bool {
 	a, errA := strconv.ParseFloat(c.Before, 64)
 	b, errB := strconv.ParseFloat(c.After, 64)
 	switch {
@@ -101,5 +125,5 @@ func (v *Verifier) agrees(c history.Change, exact bool) bool {
 	}
 	relative := math.Abs(a-b) / max(math.Abs(a), math.Abs(b))
 	v.Worst = max(v.Worst, relative)
-	return relative <= v.tolerance
+	return relative <= v.tolerance || math.Abs(a-b) <= standardError
 }
