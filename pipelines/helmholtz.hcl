@@ -28,7 +28,7 @@ variable "meshes" {
 
 locals {
   bumps = { type1 = 3, type2 = 6 } # type 2 is never seen in training
-  steps = { unet = 5600, fno = 6000 }
+  steps = { unet = 7000, fno = 7500 }
 }
 
 problem "helmholtz" "source" {

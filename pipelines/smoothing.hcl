@@ -11,6 +11,21 @@ variable "noise_level" {
   default     = 0.1
 }
 
+variable "effort" {
+  description = "Scales the length of ENet's training."
+  default     = 1
+}
+
+variable "loss" {
+  description = "ENet's loss: score, or the paper's elbo, which is then left uncalibrated."
+  default     = "score"
+}
+
+variable "delta" {
+  description = "δ of ENet's covariance. Above 0, its errors are correlated."
+  default     = 0
+}
+
 locals {
   ripples = { type1 = 0, type2 = 0.2 } # of the mean; type 2 is never seen in training
 }
@@ -86,10 +101,13 @@ stage "train_enet" "main" {
     kind   = each.key
     widths = [16, 32]
     width  = 16
+    delta  = var.delta
   }
-  steps         = 1500
+  steps         = ceil(1500 * var.effort)
   batch         = 16
   learning_rate = 0.001
+  loss          = var.loss
+  calibrate     = var.loss == "score"
   seed          = var.seed
 }
 
