@@ -1,6 +1,9 @@
 package models
 
-import "github.com/vinet-project/vinet/internal/kernels/linear"
+import (
+	"github.com/vinet-project/vinet/internal/kernels"
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+)
 
 // groupSize cases pass through the coarse inverse together, which reads its large operator once for all of them.
 const groupSize = 16
@@ -77,13 +80,21 @@ func (m *Model) newForward(grid Grid) *forward {
 	return &forward{m.inverse.Operator, linear.NewProjector(grid, m.inverse.Grid), make([]float32, groupSize*m.inverse.Grid.Nodes())}
 }
 
-// apply takes at most groupSize cases.
-func (f *forward) apply(data, fields []float32, cases int) {
+// apply takes at most groupSize cases. Threads share the rows of a single one.
+func (f *forward) apply(data, fields []float32, cases, threads int) {
 	coarse := f.coarse[:cases*f.operator.Cols]
 	for i := range cases {
 		f.projector.Apply(part(coarse, i, cases), part(fields, i, cases))
 	}
-	f.operator.Apply(data, coarse, cases)
+	if cases > 1 || threads <= 1 {
+		f.operator.Apply(data, coarse, cases)
+		return
+	}
+	kernels.Parallel(threads, threads, func(_, i int) {
+		if from, to := i*len(data)/threads, (i+1)*len(data)/threads; from < to {
+			f.operator.Slice(from, to).Apply(data[from:to], coarse, 1)
+		}
+	})
 }
 
 func (f *forward) applyTranspose(field, data []float32) {

@@ -123,7 +123,7 @@ func (l *fieldLoss) misfit(c *draw, t target) (total float64) {
 		}
 		field[i] = float32(s.FieldMean + s.FieldScale*float64(t.truth[i]+l.miss[i]+spread[i]))
 	}
-	l.forward.apply(c.denoised, field, 1)
+	l.forward.apply(c.denoised, field, 1, 1)
 	for i, std := range c.noiseStd {
 		z := float64(c.denoised[i]-c.noisy[i]) / float64(std)
 		total, residual[i] = total+z*z/(2*n), float32(s.FieldScale*z/(n*float64(std)))

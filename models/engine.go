@@ -20,13 +20,20 @@ type engine struct {
 	forward   *forward
 	family    *covariance.Family
 
-	trunk, points           *nn.Graph
-	input, features, shared *nn.Node // shared is the decoder's copy of features
-	decoder                 *decoder
+	trunk           *nn.Graph
+	input, features *nn.Node
+	decoders        perWorker[blockDecoder]
 
 	readings        [groupSize]reading
 	estimates       [groupSize][][]float32
 	logA, predicted []float32
+}
+
+// blockDecoder decodes a block of nodes from its own copy of the trunk's features.
+type blockDecoder struct {
+	*decoder
+	graph    *nn.Graph
+	features *nn.Node
 }
 
 // decodeBlock nodes are decoded at once, which keeps the decoder in cache on any mesh.
@@ -48,19 +55,22 @@ func (m *Model) engine(grid Grid) (*engine, error) {
 	m.lock.Unlock()
 
 	n, trunk := m.settings.Network, m.trunkGrid(grid)
-	e := &engine{model: m, grid: grid, trunk: nn.NewGraph(m.enet), points: nn.NewGraph(m.enet)}
+	e := &engine{model: m, grid: grid, trunk: nn.NewGraph(m.enet)}
 	e.input = trunkInput(e.trunk, 1, trunk)
 	e.features = n.trunk(e.trunk, e.input)
 	if e.trunk.Values() > mostGraphValues {
 		return nil, fmt.Errorf("this network needs more than 2 GiB on %d × %d nodes; ask for fewer cells", trunk.Rows, trunk.Cols)
 	}
-	e.shared = e.points.Input(e.features.Images, e.features.Channels)
-	e.decoder = n.decoder(e.points, e.shared, min(decodeBlock, grid.Nodes()))
+	e.decoders.create = func() (*blockDecoder, error) {
+		g := nn.NewGraph(m.enet)
+		features := g.Input(e.features.Images, e.features.Channels)
+		return &blockDecoder{n.decoder(g, features, min(decodeBlock, grid.Nodes())), g, features}, g.Compile(nil)
+	}
 	e.coarsener, e.forward, e.family = m.newCoarsener(trunk), m.newForward(grid), m.family(grid)
 	e.logA, e.predicted = make([]float32, grid.Nodes()), make([]float32, groupSize*m.Layout().Len())
 	var err error
 	e.reader, err = m.denoiser.newReader()
-	return e, errors.Join(err, e.trunk.Compile(nil), e.points.Compile(nil))
+	return e, errors.Join(err, e.trunk.Compile(nil))
 }
 
 func (m *Model) release(e *engine) {
@@ -70,7 +80,7 @@ func (m *Model) release(e *engine) {
 }
 
 // run answers at most groupSize cases, which are those of dst from first on.
-// Unless full is set, it gives only the means.
+// Unless full is set, it gives only the means. o.Threads share the work on each case.
 func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int, o Options, full bool) error {
 	m, all := e.model, len(dst.Misfit)
 	cases := len(data) / m.Layout().Len()
@@ -86,10 +96,9 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 		return part(data, i, cases), &e.readings[i], e.estimates[i]
 	})
 	for i := range cases {
-		if err := ctx.Err(); err != nil {
+		if err := e.enhance(ctx, part(dst.Mean, first+i, all), i, o.Threads); err != nil {
 			return err
 		}
-		e.enhance(part(dst.Mean, first+i, all), i)
 		if full {
 			e.spread(dst, first+i, &e.readings[i], o)
 		}
@@ -98,7 +107,7 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 		return nil
 	}
 	predicted := e.predicted[:len(data)]
-	e.forward.apply(predicted, dst.Mean[first*e.grid.Nodes():][:cases*e.grid.Nodes()], cases)
+	e.forward.apply(predicted, dst.Mean[first*e.grid.Nodes():][:cases*e.grid.Nodes()], cases, o.Threads)
 	for i := range cases {
 		r, measured, sum := &e.readings[i], part(data, i, cases), 0.0
 		for j, v := range part(predicted, i, cases) {
@@ -113,24 +122,34 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 }
 
 // enhance runs ENet on case i of the group. It sets mean and e.logA.
-func (e *engine) enhance(mean []float32, i int) {
-	m, d := e.model, e.decoder
+func (e *engine) enhance(ctx context.Context, mean []float32, i, threads int) error {
+	m := e.model
 	m.encodeField(e.input.Values, m.trunkGrid(e.grid), e.estimates[i], &e.readings[i], 0)
 	e.trunk.Run(nil)
-	copy(e.shared.Values, e.features.Values)
-	for first := 0; first < len(mean); first += d.count {
-		count := min(d.count, len(mean)-first)
+	var copied [mostWorkers]bool
+	return forEach(ctx, min(threads, mostWorkers), (len(mean)+decodeBlock-1)/decodeBlock, func(worker, block int) error {
+		d, err := e.decoders.get(worker)
+		if err != nil {
+			return err
+		}
+		if !copied[worker] {
+			copy(d.features.Values, e.features.Values)
+			copied[worker] = true
+		}
+		first := block * decodeBlock
+		count := min(decodeBlock, len(mean)-first)
 		for j := range count {
 			d.place(e.input, 0, j, e.grid, first+j)
 		}
-		e.points.Run(nil)
+		d.graph.Run(nil)
 		for j := range count {
 			output := d.output.Values[j*kernels.Lanes:]
 			_, logA := m.logA(output[enetSpread])
 			mean[first+j] = float32(m.settings.FieldMean + m.settings.FieldScale*float64(d.base[j]+output[enetChange]))
 			e.logA[first+j] = float32(logA)
 		}
-	}
+		return nil
+	})
 }
 
 // spread turns e.logA into the calibrated standard deviation, band and samples of case i of dst.

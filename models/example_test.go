@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"math"
+	"runtime"
 	"testing"
 
 	"github.com/vinet-project/vinet/models"
@@ -46,7 +47,7 @@ func Example() {
 
 var benchmarkModel = flag.String("model", toyModel, "the model file that BenchmarkInfer runs")
 
-// One case on the training mesh, with one thread.
+// One case on the training mesh, on all cores.
 func BenchmarkInfer(b *testing.B) {
 	model, err := models.Load(*benchmarkModel)
 	if err != nil {
@@ -54,7 +55,7 @@ func BenchmarkInfer(b *testing.B) {
 	}
 	data := readings(model.Layout())
 	for b.Loop() {
-		if _, err := model.Infer(b.Context(), data, models.Options{}); err != nil {
+		if _, err := model.Infer(b.Context(), data, models.Options{Threads: runtime.NumCPU()}); err != nil {
 			b.Fatal(err)
 		}
 	}

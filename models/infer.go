@@ -73,7 +73,9 @@ func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, 
 	}
 	result, doubts, threads := m.newResult(grid, cases, o.Samples), make([]string, cases), max(o.Threads, 1)
 	size := min(groupSize, (cases+threads-1)/threads)
-	err = forEach(ctx, threads, (cases+size-1)/size, func(_, group int) error {
+	groups := (cases + size - 1) / size
+	o.Threads = threads / groups // those that are left over work within a case
+	err = forEach(ctx, threads, groups, func(_, group int) error {
 		e, err := m.engine(grid)
 		if err != nil {
 			return err

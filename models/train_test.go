@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -76,6 +77,9 @@ func TestAnswerIgnoresThreadsNeighboursAndMesh(t *testing.T) {
 		t.Error("a case alone gives another answer than among others")
 	}
 	finer := must(m.Infer(t.Context(), part(data, 17, cases), Options{Cells: 40}))
+	if !reflect.DeepEqual(finer, must(m.Infer(t.Context(), part(data, 17, cases), Options{Cells: 40, Threads: 7}))) {
+		t.Error("seven threads on one case give another answer than one")
+	}
 	for node, want := range one.Mean {
 		if got := finer.Mean[4*(node/11)*41+4*(node%11)]; math.Abs(float64(got-want)) > 1e-4 {
 			t.Fatalf("node %d is %g on 40 cells and %g on 10", node, got, want)

@@ -87,8 +87,16 @@ func (m *Matrix) Apply(dst, x []float32, cases int) {
 	defer buffer.release()
 	in, out := buffer.data[:m.Cols*cases], buffer.data[m.Cols*cases:]
 	transpose(in, x, cases, m.Cols)
-	kernels.Gemm(kernels.Set, kernels.RowMajor(out, m.Rows, cases),
-		kernels.RowMajor(m.Values, m.Rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
+	// With few cases the time goes into reading the matrix, and a thin band of whole rows streams best.
+	band := m.Rows
+	if cases <= kernels.Lanes && m.Cols <= 2048 {
+		band = 8
+	}
+	for i := 0; i < m.Rows; i += band {
+		rows := min(band, m.Rows-i)
+		kernels.Gemm(kernels.Set, kernels.RowMajor(out[i*cases:], rows, cases),
+			kernels.RowMajor(m.Values[i*m.Cols:], rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
+	}
 	transpose(dst, out, m.Rows, cases)
 }
 
