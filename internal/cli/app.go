@@ -162,7 +162,7 @@ func (a *app) printJSON(v any) error {
 // A sheet gathers text for standard output, with tab-separated columns aligned.
 type sheet struct{ strings.Builder }
 
-func (s *sheet) line(format string, args ...any) { fmt.Fprintf(s, format+"\n", args...) }
+func (s *sheet) line(format string, args ...any) { _, _ = fmt.Fprintf(s, format+"\n", args...) }
 
 func (a *app) print(s *sheet) error {
 	var aligned, trimmed strings.Builder

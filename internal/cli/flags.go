@@ -15,7 +15,7 @@ func flagError(cmd *cobra.Command, err error) error {
 		var names []string
 		cmd.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, "--"+f.Name) })
 		if near := suggest.Nearest(name, names); near != "" {
-			return fmt.Errorf("%w. Did you mean %s?", err, near) //nolint:staticcheck // a question, for people
+			return fmt.Errorf("%w. Did you mean %s?", err, near)
 		}
 	}
 	return fmt.Errorf("%w\nSee `%s --help`", err, cmd.CommandPath())
