@@ -3,7 +3,7 @@
 
 usage: .ci/benchmark.py [ROUNDS]
 
-The peers need: apt-get install --no-install-recommends python3-torch python3-scipy libopenblas0-pthread
+The peers need: apt-get install --no-install-recommends gcc python3-torch python3-scipy libopenblas0-pthread
 Each figure is the median over the rounds. Run it on a quiet machine.
 """
 import json
@@ -73,6 +73,8 @@ def main() -> None:
         network, solver, kernels = (Path(folder) / name for name in ("network", "solver", "kernels"))
         for binary, package in ((network, "models/internal/nn"), (solver, "solvers"), (kernels, "internal/kernels")):
             run("go", "-C", ROOT, "test", "-c", "-o", binary, f"./{package}")
+        peak = Path(folder) / "peak"
+        run("cc", "-O2", "-march=native", "-ffp-contract=fast", "-o", peak, PEER.with_name("peak.c"))
         for _ in range(int(sys.argv[1]) if len(sys.argv) > 1 else 3):
             torch = peer("torch")["torch"]
             go_benchmark("vinet", network, "Peer")
@@ -80,7 +82,8 @@ def main() -> None:
             go_benchmark("vinet-avx2", network, "Peer/threads=2", VINET_CPU="avx2")
             scipy = peer("superlu")["scipy"]
             go_benchmark("vinet", solver, "Wavenumber|Factorise//cells=[48]00")
-            go_benchmark("vinet", kernels, "Gemm/float(32|64)/(24x|1000x)")
+            samples["machine", "peak"].append(float(run(peak)[0]))
+            go_benchmark("vinet", kernels, "Gemm/float32/(24x|1000x)|Conv")
         memory = {
             name: (run("/usr/bin/python3", "-B", "-c", PEER_STEP, name, PYTHONPATH=str(PEER.parent))[1],
                    go_benchmark("memory", network, f"Peer/threads=2/step_{name.lower()}"))
@@ -100,8 +103,8 @@ def main() -> None:
         small, large = (median("vinet", f"Factorise/{medium}/cells={cells}") for cells in (400, 800))
         print(f"Factorisation at 400 and 800 cells, {medium} medium: {small:.0f} and {large:.0f} ms, n^{math.log(large / small, 4):.2f}")
     for side, task in samples:
-        if task.startswith("Gemm"):
-            print(f"{task}: {median(side, task):.0f} GFLOP/s on one core")
+        if task.startswith(("peak", "Gemm", "Conv")):
+            print(f"{task}: {median(side, task):.0f} GFLOP/s on one core, {median(side, task) / median('machine', 'peak'):.0%} of the peak")
 
 
 if __name__ == "__main__":
