@@ -12,8 +12,9 @@ import (
 	"github.com/vinet-project/vinet/models/internal/nn"
 )
 
-// curvePoints is how often a run is validated.
-const curvePoints = 10
+// curvePoints is how often a run is validated: less often if it is short, or
+// validation would take longer than training.
+func curvePoints(steps int) int { return min(10, max(1, steps/20)) }
 
 // loop runs the steps of a phase, and saves and restores all that they depend on.
 // Random draws are keyed by their number, so no generator has state to save.
@@ -108,7 +109,8 @@ func (l *loop) advance(step func(threads int, rate float64) (tally, error)) erro
 // record adds a point to the curve if one is due.
 func (l *loop) record(validate func() (float64, error)) error {
 	s, c := &l.state, &l.state.Curve
-	due := s.Step > 0 && s.Step*curvePoints/l.Steps > (s.Step-1)*curvePoints/l.Steps
+	points := curvePoints(l.Steps)
+	due := s.Step > 0 && s.Step*points/l.Steps > (s.Step-1)*points/l.Steps
 	if !due || len(c.Steps) > 0 && c.Steps[len(c.Steps)-1] == s.Step {
 		return nil
 	}
