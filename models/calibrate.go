@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // bandZ standard deviations each side of the mean hold 90% of a Gaussian.
@@ -87,7 +89,7 @@ type trial struct {
 func (m *Model) try(ctx context.Context, from *source, count, threads int, full bool) ([]trial, error) {
 	const scoredNodes = 2048
 	grid, trials := m.settings.Grid, make([]trial, count)
-	return trials, forEach(ctx, threads, (count+groupSize-1)/groupSize, func(_, group int) error {
+	return trials, kernels.ForEach(ctx, threads, (count+groupSize-1)/groupSize, func(_ context.Context, _, group int) error {
 		first := group * groupSize
 		draws := newDraws(from.Layout, min(groupSize, count-first))
 		var data []float32

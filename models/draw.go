@@ -1,12 +1,6 @@
 package models
 
-import (
-	"context"
-	"math/rand/v2"
-	"sync"
-
-	"github.com/vinet-project/vinet/internal/kernels"
-)
+import "math/rand/v2"
 
 // draw is one case with one draw of noise.
 type draw struct {
@@ -59,25 +53,6 @@ func (s *source) fill(c *draw, index int) error {
 	}
 	s.Noise(c.noisy, c.trueStd, c.clean, c.rng)
 	return nil
-}
-
-// forEach is kernels.Parallel for work that can fail or be cancelled.
-func forEach(ctx context.Context, threads, count int, do func(worker, i int) error) error {
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
-	var first error
-	var once sync.Once
-	kernels.Parallel(threads, count, func(worker, i int) {
-		err := ctx.Err()
-		if err == nil {
-			err = do(worker, i)
-		}
-		if err != nil {
-			once.Do(func() { first = err })
-			fail(err)
-		}
-	})
-	return first
 }
 
 // perWorker holds one value for each thread of a run, made when it is first needed.

@@ -127,7 +127,7 @@ func (e *engine) enhance(ctx context.Context, mean []float32, i, threads int) er
 	m.encodeField(e.input.Values, m.trunkGrid(e.grid), e.estimates[i], &e.readings[i], 0)
 	e.trunk.Run(nil)
 	var copied [mostWorkers]bool
-	return forEach(ctx, min(threads, mostWorkers), (len(mean)+decodeBlock-1)/decodeBlock, func(worker, block int) error {
+	return kernels.ForEach(ctx, min(threads, mostWorkers), (len(mean)+decodeBlock-1)/decodeBlock, func(_ context.Context, worker, block int) error {
 		d, err := e.decoders.get(worker)
 		if err != nil {
 			return err

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"math"
+
+	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // Options adjust [Model.Infer]. The zero value answers on the training mesh, with one thread.
@@ -75,7 +77,7 @@ func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, 
 	size := min(groupSize, (cases+threads-1)/threads)
 	groups := (cases + size - 1) / size
 	o.Threads = threads / groups // those that are left over work within a case
-	err = forEach(ctx, threads, groups, func(_, group int) error {
+	err = kernels.ForEach(ctx, threads, groups, func(_ context.Context, _, group int) error {
 		e, err := m.engine(grid)
 		if err != nil {
 			return err

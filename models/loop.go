@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/models/internal/nn"
 )
 
@@ -154,7 +155,7 @@ func (l *loop) save() error {
 		_, err := w.Write(append(binary.LittleEndian.AppendUint32(nil, uint32(len(header))), header...))
 		for _, values := range l.arrays() {
 			if err == nil {
-				_, err = w.Write(bytesOf(values))
+				_, err = w.Write(kernels.Bytes(values))
 			}
 		}
 		return err
@@ -182,7 +183,7 @@ func (l *loop) resume() (found bool, err error) {
 				l.state.Format, len(l.state.Updates), checkpointFormat, len(l.learners))
 		}
 		for _, values := range l.arrays() {
-			if _, err := io.ReadFull(r, bytesOf(values)); err != nil {
+			if _, err := io.ReadFull(r, kernels.Bytes(values)); err != nil {
 				return err
 			}
 		}

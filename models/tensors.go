@@ -8,10 +8,10 @@ import (
 	"io"
 	"math"
 	"strconv"
-	"unsafe"
 
 	"github.com/nlpodyssey/safetensors"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/models/internal/nn"
 )
 
@@ -30,11 +30,6 @@ type tensorFile struct {
 	metadata map[string]string
 	tensors  map[string]safetensors.TensorView
 	err      error
-}
-
-// bytesOf views values as bytes. Every platform that vinet is built for is little-endian, as the files are.
-func bytesOf[T float32 | int32](values []T) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 4*len(values))
 }
 
 func newTensorFile(kind string) *tensorFile {
@@ -124,12 +119,12 @@ func exchangeArray[T float32 | int32](f *tensorFile, name string, values *[]T) {
 	switch {
 	case f.err != nil:
 	case !f.reading && len(*values) > 0:
-		f.tensors[name], f.err = safetensors.NewTensorView(kind, []uint64{uint64(len(*values))}, bytesOf(*values))
+		f.tensors[name], f.err = safetensors.NewTensorView(kind, []uint64{uint64(len(*values))}, kernels.Bytes(*values))
 	case found && view.DType() != kind:
 		f.err = fmt.Errorf("tensor %q holds %v, not %v", name, view.DType(), kind)
 	case found:
 		*values = make([]T, view.DataLen()/4)
-		copy(bytesOf(*values), view.Data())
+		copy(kernels.Bytes(*values), view.Data())
 		for _, v := range *values {
 			if math.IsNaN(float64(v - v)) {
 				f.err = fmt.Errorf("tensor %q holds %v", name, v)

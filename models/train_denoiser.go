@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/models/internal/nn"
 )
 
@@ -32,7 +33,7 @@ func TrainDenoiser(ctx context.Context, examples Examples, network DenoiserNetwo
 	}
 	readers, batch := &perWorker[reader]{create: d.newReader}, newDraws(examples.Layout, t.Batch)
 	step := func(threads int, rate float64) (total tally, err error) {
-		err = forEach(ctx, threads, len(batch), func(worker, i int) error {
+		err = kernels.ForEach(ctx, threads, len(batch), func(_ context.Context, worker, i int) error {
 			if err := from.training(batch[i], run.state.Step*t.Batch+i); err != nil || t.ELBO == nil {
 				return err
 			}
@@ -101,7 +102,7 @@ const validationDraws = 48
 
 func (d *Denoiser) validate(ctx context.Context, from *source, readers *perWorker[reader], threads int) (float64, error) {
 	draws, errs, width := newDraws(from.Layout, threads), make([]tally, validationDraws), from.Layout.Cols*from.Layout.Parts()
-	err := forEach(ctx, threads, len(errs), func(worker, i int) error {
+	err := kernels.ForEach(ctx, threads, len(errs), func(_ context.Context, worker, i int) error {
 		c := draws[worker]
 		if err := errors.Join(from.heldOut(c, i), readWith(readers, worker, c)); err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 	"github.com/vinet-project/vinet/models/internal/nn"
 )
@@ -183,7 +184,7 @@ func newPhase(m *Model, from *source, plan Plan, t Training, monitor Monitor) *p
 // prepare draws a chunk and takes it through DNet, SNet and the coarse inverse.
 func (p *phase) prepare(ctx context.Context, threads, chunk int) error {
 	size := min(groupSize, (len(p.chunk)+threads-1)/threads)
-	return forEach(ctx, threads, (len(p.chunk)+size-1)/size, func(worker, group int) error {
+	return kernels.ForEach(ctx, threads, (len(p.chunk)+size-1)/size, func(_ context.Context, worker, group int) error {
 		first := group * size
 		draws := p.chunk[first:min(first+size, len(p.chunk))]
 		for i, c := range draws {

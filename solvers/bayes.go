@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"sync"
+
+	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // Exact is the posterior of a Gaussian prior, given the true size of the noise.
@@ -128,7 +130,7 @@ func invertGaussian(ctx context.Context, task *Task, prior *Gaussian, noiseStd [
 	}
 	var lock sync.Mutex
 	done := 0
-	err = forEach(ctx, task.Threads, cases, func(ctx context.Context, c int) error {
+	err = kernels.ForEach(ctx, task.Threads, cases, func(ctx context.Context, _, c int) error {
 		o := &observation{index: c, seed: task.Seed, residual: slices.Clone(nth(task.Data, c, h.Rows)), variance: widen(nth(noiseStd, c, h.Rows))}
 		addScaled(o.residual, -1, offset)
 		for i, std := range o.variance {
@@ -176,6 +178,5 @@ func newConditioner(ctx context.Context, a whitened, priorVariance []float64, no
 			return posterior, err
 		}
 	}
-	a.threads = max(a.threads/cases, 1)
-	return sampledPosterior{a}, nil
+	return newSampledPosterior(ctx, a, noiseStd, cases)
 }

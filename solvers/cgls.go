@@ -5,26 +5,27 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
+
+	"github.com/vinet-project/vinet/internal/kernels"
 )
 
-const (
-	// iterationTolerance bounds the relative error of an iterative solution.
-	iterationTolerance = 0.02
-	// maxIterations bounds one iterative solve.
-	maxIterations = 1000
-)
+// iterationTolerance bounds the relative error of an iterative solution.
+const iterationTolerance = 0.02
+
+// maxIterations bounds one iterative solve. Tests lower it.
+var maxIterations = 1000
 
 const unconverged = "an iterative solve stopped before it converged, so the estimate is smoother than it should be"
 
 // leastSquares minimises |A·z − b|² + λ|z|² for each case by conjugate gradients,
-// starting from the z given. It returns the residuals b − A·z.
-func (a whitened) leastSquares(ctx context.Context, z, b []float32, lambda float64) (residuals []float32, converged bool, err error) {
+// starting from the z given. The preconditioner may be nil. It returns the residuals b − A·z.
+func (a whitened) leastSquares(ctx context.Context, z, b []float32, lambda float64, preconditioner *deflation) (residuals []float32, converged bool, err error) {
 	residuals = slices.Clone(b)
 	cases, batch := len(b)/a.rows(), a.batch()
 	var failed atomic.Bool
-	err = forEach(ctx, a.threads, (cases+batch-1)/batch, func(ctx context.Context, shard int) error {
+	err = kernels.ForEach(ctx, a.threads, (cases+batch-1)/batch, func(ctx context.Context, _, shard int) error {
 		from, to := shard*batch, min((shard+1)*batch, cases)
-		if !a.iterate(ctx, z[from*a.cols():to*a.cols()], residuals[from*a.rows():to*a.rows()], lambda) {
+		if !a.iterate(ctx, z[from*a.cols():to*a.cols()], residuals[from*a.rows():to*a.rows()], lambda, preconditioner) {
 			failed.Store(true)
 		}
 		return nil
@@ -34,10 +35,10 @@ func (a whitened) leastSquares(ctx context.Context, z, b []float32, lambda float
 
 // iterate runs CGLS on one batch. residuals holds b on entry. A case that has
 // converged stands still, so that it does not depend on the others.
-func (a whitened) iterate(ctx context.Context, z, residuals []float32, lambda float64) (converged bool) {
+func (a whitened) iterate(ctx context.Context, z, residuals []float32, lambda float64, preconditioner *deflation) (converged bool) {
 	rows, cols := a.rows(), a.cols()
 	cases := len(z) / cols
-	gradients, directions := make([]float32, len(z)), make([]float32, len(z))
+	gradients, descents, directions := make([]float32, len(z)), make([]float32, len(z)), make([]float32, len(z))
 	images, fields := make([]float32, len(residuals)), make([]float32, cases*a.h.Cols)
 	squares, done := make([]float64, cases), make([]bool, cases)
 	a.apply(images, z, fields)
@@ -45,19 +46,20 @@ func (a whitened) iterate(ctx context.Context, z, residuals []float32, lambda fl
 	for step := 0; step < maxIterations && ctx.Err() == nil; step++ {
 		copy(images, residuals)
 		a.applyTranspose(gradients, images, fields)
+		addScaled(gradients, float32(-lambda), z)
+		preconditioner.apply(descents, gradients, lambda)
 		for c := range cases {
 			if done[c] {
 				continue
 			}
-			gradient, direction := nth(gradients, c, cols), nth(directions, c, cols)
-			addScaled(gradient, float32(-lambda), nth(z, c, cols))
-			square := sumSquares(gradient)
+			gradient, descent, direction := nth(gradients, c, cols), nth(descents, c, cols), nth(directions, c, cols)
+			square := inner(gradient, descent)
 			// The error in z is at most |gradient|/λ.
-			done[c] = math.Sqrt(square) <= iterationTolerance*lambda*math.Sqrt(sumSquares(nth(z, c, cols)))
+			done[c] = math.Sqrt(sumSquares(gradient)) <= iterationTolerance*lambda*math.Sqrt(sumSquares(nth(z, c, cols)))
 			if step > 0 {
-				addScaled(gradient, float32(square/squares[c]), direction)
+				addScaled(descent, float32(square/squares[c]), direction)
 			}
-			copy(direction, gradient)
+			copy(direction, descent)
 			squares[c] = square
 		}
 		if !slices.Contains(done, false) {

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/solvers/internal/dense"
 )
 
@@ -58,7 +59,7 @@ func noiseEnergy(noiseStd, weights []float32) float64 {
 func truthOn(ctx context.Context, task *Task, grid Grid, cases int) (fields []float32, norms []float64, err error) {
 	weights := Weights(task.Problem, grid)
 	fields, norms = make([]float32, cases*grid.Nodes()), make([]float64, cases)
-	err = forEach(ctx, task.Threads, cases, func(_ context.Context, c int) error {
+	err = kernels.ForEach(ctx, task.Threads, cases, func(_ context.Context, _, c int) error {
 		field := nth(fields, c, grid.Nodes())
 		task.Truth.Evaluate(field, c, grid)
 		for i, v := range field {

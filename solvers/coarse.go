@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 	"github.com/vinet-project/vinet/solvers/internal/dense"
 )
@@ -241,7 +242,7 @@ func (s CoarseSetup) trainingFields(ctx context.Context) ([]float32, error) {
 	projector := linear.NewProjector(fine, s.Grid)
 	cases := min(s.Fields.Len(), learningCases, max(fullEntries/nodes, 1))
 	fields := make([]float32, cases*nodes)
-	err := forEach(ctx, s.Threads, cases, func(_ context.Context, c int) error {
+	err := kernels.ForEach(ctx, s.Threads, cases, func(_ context.Context, _, c int) error {
 		field := make([]float32, fine.Nodes())
 		s.Fields.Evaluate(field, c, fine)
 		projector.Apply(nth(fields, c, nodes), field)

@@ -7,6 +7,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // Series holds one number for each case. NaN marks a case for which it is not
@@ -76,7 +78,7 @@ func Score(ctx context.Context, problem Problem, estimate *Estimate, truth Field
 		}
 	}
 	misses := make([]float32, cases*nodes)
-	err := forEach(ctx, threads, cases, func(_ context.Context, c int) error {
+	err := kernels.ForEach(ctx, threads, cases, func(_ context.Context, _, c int) error {
 		miss := nth(misses, c, nodes)
 		truth.Evaluate(miss, c, estimate.Grid)
 		var missed, norm float64
@@ -108,7 +110,7 @@ func Score(ctx context.Context, problem Problem, estimate *Estimate, truth Field
 		return s, nil
 	}
 	constant := bestConstantStd(misses, weights)
-	err = forEach(ctx, threads, cases, func(_ context.Context, c int) error {
+	err = kernels.ForEach(ctx, threads, cases, func(_ context.Context, _, c int) error {
 		for i, miss := range nth(misses, c, nodes) {
 			s.ConstantCRPS[c] += weights[i] * crps(float64(miss), constant)
 		}

@@ -7,7 +7,19 @@ import (
 
 // sampledPosterior serves an operator that is too large to factorise. It finds the
 // mean by conjugate gradients, and variances from draws that each cost as much.
-type sampledPosterior struct{ a whitened }
+type sampledPosterior struct {
+	a              whitened
+	preconditioner *deflation
+}
+
+// newSampledPosterior builds one preconditioner for all the cases, from their typical noise.
+func newSampledPosterior(ctx context.Context, a whitened, noiseStd []float32, cases int) (conditioner, error) {
+	typical := a
+	typical.weights = noiseWeights(rootMeanSquare(cases, a.rows(), func(c int) []float32 { return nth(noiseStd, c, a.rows()) }))
+	preconditioner, err := typical.deflate(ctx)
+	a.threads = max(a.threads/cases, 1)
+	return sampledPosterior{a, preconditioner}, err
+}
 
 // The draws behind a pointwise standard deviation and behind one MFVI update.
 // With the mean, they fill whole batches.
@@ -36,7 +48,7 @@ func (p sampledPosterior) solve(ctx context.Context, o *observation, draws int) 
 	addScaled(noise, -1, images)
 	z = make([]float32, len(prior))
 	copy(z, o.start)
-	residuals, converged, err := a.leastSquares(ctx, z, noise, 1)
+	residuals, converged, err := a.leastSquares(ctx, z, noise, 1, p.preconditioner.reweighted(a.weights))
 	o.start, o.unconverged = slices.Clone(z), !converged
 	addScaled(z, 1, prior)
 	return a, z, residuals, err

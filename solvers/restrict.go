@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
@@ -23,7 +24,7 @@ func restrict(ctx context.Context, operator Operator, rows int, fine, coarse Gri
 	out := &Matrix{Rows: rows, Cols: coarse.Nodes(), Values: make([]float32, rows*coarse.Nodes())}
 	interpolation := linear.NewResampler(coarse, fine)
 	inner := max(threads/operator.Blocks(), 1)
-	return out, forEach(ctx, threads, operator.Blocks(), func(ctx context.Context, b int) error {
+	return out, kernels.ForEach(ctx, threads, operator.Blocks(), func(ctx context.Context, _, b int) error {
 		block, release, err := operator.Block(ctx, b, inner)
 		if err != nil {
 			return err
@@ -32,7 +33,7 @@ func restrict(ctx context.Context, operator Operator, rows int, fine, coarse Gri
 		if block.RowStart != nil {
 			return errors.New("only a matrix problem can have a sparse operator")
 		}
-		return forEach(ctx, inner, block.Rows, func(_ context.Context, i int) error {
+		return kernels.ForEach(ctx, inner, block.Rows, func(_ context.Context, _, i int) error {
 			interpolation.ApplyTranspose(nth(out.Values, b*block.Rows+i, out.Cols), nth(block.Values, i, block.Cols))
 			return nil
 		})

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
@@ -33,7 +34,7 @@ func (m RLM) Invert(ctx context.Context, task *Task) (*Estimate, error) {
 	done := 0
 	err = eachBlock(ctx, operator, order, task.Threads, func(i int, block *Matrix) error {
 		const batch = 32
-		err := forEach(ctx, task.Threads, (cases+batch-1)/batch, func(_ context.Context, shard int) error {
+		err := kernels.ForEach(ctx, task.Threads, (cases+batch-1)/batch, func(_ context.Context, _, shard int) error {
 			from, to := shard*batch, min((shard+1)*batch, cases)
 			linear.RLMStep(estimate.Mean[from*nodes:to*nodes], estimate.Grid, block, task.Data[from*size+i*block.Rows:], size, float32(step))
 			return nil
@@ -66,7 +67,7 @@ func risingOrder(problem Problem) ([]int32, error) {
 func eachBlock(ctx context.Context, operator Operator, order []int32, threads int, visit func(i int, block *Matrix) error) error {
 	for group := range slices.Chunk(order, max(threads, 1)) {
 		blocks, releases := make([]*Matrix, len(group)), make([]func(), len(group))
-		err := forEach(ctx, threads, len(group), func(ctx context.Context, k int) (err error) {
+		err := kernels.ForEach(ctx, threads, len(group), func(ctx context.Context, _, k int) (err error) {
 			blocks[k], releases[k], err = operator.Block(ctx, int(group[k]), max(threads/len(group), 1))
 			return err
 		})

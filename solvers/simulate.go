@@ -1,35 +1,41 @@
 package solvers
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"sync"
+	"slices"
 
 	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // Simulation applies a problem's operator to several sets of fields, computing each
-// block of it once. A case's data do not depend on the other cases or on Threads.
+// block of it once. A case's data do not depend on the other cases or on Threads,
+// and its memory does not grow with the cases.
 type Simulation struct {
 	Problem Problem
 	Cells   int
 	Sets    []Fields
 	Threads int
 
-	// Data holds each set's data, case after case, and Done tells which blocks they
-	// hold so far. Run makes them if they are nil, and resumes from them otherwise.
-	Data [][]float32
+	// Store takes the data of case i of a set, one block's share at a time. It is
+	// called concurrently, and must not keep values.
+	Store func(set, i, block int, values []float32) error
+	// Done tells which blocks are stored. Run makes it if it is nil, and resumes from it otherwise.
 	Done []bool
-	// AfterBlock, if not nil, is called after each block, one call at a time.
-	// It may read Data and Done. An error from it stops the run.
-	AfterBlock func(done, total int) error
+	// AfterBlocks, if not nil, is called whenever Done has grown, with no call of
+	// Store under way. An error from it stops the run.
+	AfterBlocks func(done, total int) error
 
 	heldBytes int // replaces heldFieldBytes in tests
 }
 
 const (
-	// heldFieldBytes bounds the fields kept between blocks. The rest are evaluated anew for each.
+	// Fields are kept between blocks if they fit in heldFieldBytes. Otherwise
+	// blocks are kept, up to heldBlockBytes, and each group of them shares one
+	// evaluation of the fields.
 	heldFieldBytes = 1 << 30
+	heldBlockBytes = 640 << 20
 	// panelBytes and panelCases bound the fields in one matrix product.
 	panelBytes = 128 << 20
 	panelCases = 128
@@ -42,9 +48,8 @@ type caseIndex struct{ set, i int }
 // panel is a group of cases whose fields are evaluated together.
 type panel struct {
 	cases []caseIndex
-	held  bool
-	once  sync.Once
-	// fields is indexed [node][case] for a dense operator and [case][node] for a sparse one.
+	// fields is indexed [node][case] for a dense operator and [case][node] for a
+	// sparse one. It is nil unless they are held.
 	fields []float32
 }
 
@@ -54,9 +59,11 @@ func (s *Simulation) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	blocks, size := operator.Blocks(), s.Problem.Layout().Len()
-	if err := s.prepare(blocks, size); err != nil {
-		return err
+	if s.Done == nil {
+		s.Done = make([]bool, operator.Blocks())
+	}
+	if len(s.Done) != operator.Blocks() {
+		return fmt.Errorf("cannot resume %d blocks from %d", operator.Blocks(), len(s.Done))
 	}
 	var pending []int
 	for block, done := range s.Done {
@@ -64,94 +71,89 @@ func (s *Simulation) Run(ctx context.Context) error {
 			pending = append(pending, block)
 		}
 	}
-	panels, rows := s.panels(len(pending) > 1), size/blocks
-	inner := max(s.Threads/max(len(pending), 1), 1)
-	var lock sync.Mutex
-	done := blocks - len(pending)
-	return forEach(ctx, s.Threads, len(pending), func(ctx context.Context, k int) error {
-		block, release, err := operator.Block(ctx, pending[k], inner)
-		if err != nil {
+	panels, fieldBytes := s.panels()
+	hold, size := fieldBytes <= cmp.Or(s.heldBytes, heldFieldBytes), max(s.Threads, 1)
+	if !hold {
+		blockBytes := 4 * s.Problem.Grid(s.Cells).Nodes() * s.Problem.Layout().Len() / len(s.Done)
+		size *= max(heldBlockBytes/blockBytes/size, 1)
+	}
+	done := len(s.Done) - len(pending)
+	for group := range slices.Chunk(pending, size) {
+		if err := s.runGroup(ctx, operator, group, panels, hold && len(pending) > size); err != nil {
 			return err
 		}
-		defer release()
-		results := make([][]float32, len(panels))
-		err = forEach(ctx, inner, len(panels), func(_ context.Context, p int) error {
-			// Blocks start at different panels, so that they share the first evaluation.
-			p = (p + k*len(panels)/max(s.Threads, 1)) % len(panels)
-			results[p] = s.apply(block, panels[p])
-			return nil
-		})
-		if err != nil {
-			return err
+		for _, block := range group {
+			s.Done[block] = true
 		}
-		lock.Lock()
-		defer lock.Unlock()
-		for p, panel := range panels {
-			for c, at := range panel.cases {
-				copy(s.Data[at.set][at.i*size+pending[k]*rows:], nth(results[p], c, rows))
+		if done += len(group); s.AfterBlocks != nil {
+			if err := s.AfterBlocks(done, len(s.Done)); err != nil {
+				return err
 			}
-		}
-		s.Done[pending[k]] = true
-		if done++; s.AfterBlock != nil {
-			return s.AfterBlock(done, blocks)
-		}
-		return nil
-	})
-}
-
-func (s *Simulation) prepare(blocks, size int) error {
-	if s.Done == nil {
-		s.Done = make([]bool, blocks)
-	}
-	if s.Data == nil {
-		for _, set := range s.Sets {
-			s.Data = append(s.Data, make([]float32, set.Len()*size))
-		}
-	}
-	if len(s.Done) != blocks || len(s.Data) != len(s.Sets) {
-		return fmt.Errorf("cannot resume %d blocks of %d sets from %d blocks of %d", blocks, len(s.Sets), len(s.Done), len(s.Data))
-	}
-	for i, set := range s.Sets {
-		if len(s.Data[i]) != set.Len()*size {
-			return fmt.Errorf("cannot resume %d cases of %d data from %d numbers", set.Len(), size, len(s.Data[i]))
 		}
 	}
 	return nil
 }
 
-func (s *Simulation) panels(reused bool) []*panel {
-	caseBytes := 4 * s.Problem.Grid(s.Cells).Nodes()
-	width := min(panelCases, max(panelBytes/caseBytes/16, 1)*16)
-	budget := heldFieldBytes
-	if s.heldBytes != 0 {
-		budget = s.heldBytes
-	}
-	var panels []*panel
-	for set, fields := range s.Sets {
-		for i := range fields.Len() {
-			if len(panels) == 0 || len(panels[len(panels)-1].cases) == width {
-				budget -= width * caseBytes
-				panels = append(panels, &panel{held: reused && budget >= 0})
+// runGroup applies some blocks to every case.
+func (s *Simulation) runGroup(ctx context.Context, operator Operator, group []int, panels []panel, hold bool) error {
+	blocks, releases := make([]*Matrix, len(group)), make([]func(), len(group))
+	defer func() {
+		for _, release := range releases {
+			if release != nil {
+				release()
 			}
-			last := panels[len(panels)-1]
-			last.cases = append(last.cases, caseIndex{set, i})
 		}
+	}()
+	err := kernels.ForEach(ctx, s.Threads, len(group), func(ctx context.Context, _, k int) (err error) {
+		blocks[k], releases[k], err = operator.Block(ctx, group[k], max(s.Threads/len(group), 1))
+		return err
+	})
+	if err != nil {
+		return err
 	}
-	return panels
+	// With fewer panels than threads, the threads that are left over share a panel's blocks.
+	buffers, inner := make([][]float32, max(s.Threads, 1)), max(s.Threads/max(len(panels), 1), 1)
+	return kernels.ForEach(ctx, s.Threads, len(panels), func(ctx context.Context, worker, i int) error {
+		p, fields := &panels[i], panels[i].fields
+		if fields == nil {
+			fields = s.evaluate(buffers[worker], p.cases, blocks[0].RowStart == nil)
+			if hold {
+				p.fields = fields
+			} else {
+				buffers[worker] = fields
+			}
+		}
+		return kernels.ForEach(ctx, inner, len(blocks), func(_ context.Context, _, k int) error {
+			data := applyToPanel(blocks[k], fields, len(p.cases))
+			for c, at := range p.cases {
+				if err := s.Store(at.set, at.i, group[k], nth(data, c, blocks[k].Rows)); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
 }
 
-// apply returns block·fields, indexed [case][row].
-func (s *Simulation) apply(block *Matrix, p *panel) []float32 {
-	cases, dense := len(p.cases), block.RowStart == nil
-	var fields []float32
-	if p.held {
-		p.once.Do(func() { p.fields = s.evaluate(p.cases, dense) })
-		fields = p.fields
-	} else {
-		fields = s.evaluate(p.cases, dense)
+// panels also returns the size of all their fields.
+func (s *Simulation) panels() (panels []panel, bytes int) {
+	var cases []caseIndex
+	for set, fields := range s.Sets {
+		for i := range fields.Len() {
+			cases = append(cases, caseIndex{set, i})
+		}
 	}
+	caseBytes := 4 * s.Problem.Grid(s.Cells).Nodes()
+	for some := range slices.Chunk(cases, min(panelCases, max(panelBytes/caseBytes/16, 1)*16)) {
+		panels = append(panels, panel{cases: some})
+	}
+	return panels, len(cases) * caseBytes
+}
+
+// applyToPanel returns block·fields, indexed [case][row].
+func applyToPanel(block *Matrix, fields []float32, cases int) []float32 {
 	out := make([]float32, cases*block.Rows)
-	if !dense {
+	if block.RowStart != nil {
 		block.Apply(out, fields, cases)
 		return out
 	}
@@ -170,10 +172,11 @@ func (s *Simulation) apply(block *Matrix, p *panel) []float32 {
 	return out
 }
 
-func (s *Simulation) evaluate(cases []caseIndex, byNode bool) []float32 {
+// evaluate returns the fields of a panel, in buffer if that is large enough.
+func (s *Simulation) evaluate(buffer []float32, cases []caseIndex, byNode bool) []float32 {
 	grid := s.Problem.Grid(s.Cells)
 	nodes := grid.Nodes()
-	fields := make([]float32, len(cases)*nodes)
+	fields := slices.Grow(buffer[:0], len(cases)*nodes)[:len(cases)*nodes]
 	evaluate := func(dst []float32, cases []caseIndex) {
 		for c, at := range cases {
 			s.Sets[at.set].Evaluate(nth(dst, c, nodes), at.i, grid)
@@ -188,27 +191,7 @@ func (s *Simulation) evaluate(cases []caseIndex, byNode bool) []float32 {
 	for from := 0; from < len(cases); from += line {
 		count := min(line, len(cases)-from)
 		evaluate(group, cases[from:from+count])
-		for node := range nodes {
-			row := fields[node*len(cases)+from:][:count]
-			for c := range row {
-				row[c] = group[c*nodes+node]
-			}
-		}
+		kernels.Copy(kernels.Strided(fields[from:], nodes, count, len(cases)), kernels.RowMajor(group, count, nodes).T())
 	}
 	return fields
-}
-
-// forEach calls do for each shard on up to threads goroutines. It stops at the
-// first error, or when ctx ends, and returns the cause.
-func forEach(ctx context.Context, threads, shards int, do func(ctx context.Context, shard int) error) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	kernels.Parallel(threads, shards, func(_, shard int) {
-		if ctx.Err() == nil {
-			if err := do(ctx, shard); err != nil {
-				cancel(err)
-			}
-		}
-	})
-	return context.Cause(ctx)
 }

@@ -4,16 +4,53 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync/atomic"
 	"testing"
 )
+
+// collect makes s store its data in the slices that it returns.
+func collect(s *Simulation) [][]float32 {
+	size, data := s.Problem.Layout().Len(), make([][]float32, len(s.Sets))
+	for i, set := range s.Sets {
+		data[i] = make([]float32, set.Len()*size)
+	}
+	s.Store = func(set, i, block int, values []float32) error {
+		copy(data[set][i*size+block*len(values):], values)
+		return nil
+	}
+	return data
+}
 
 func simulate(tb testing.TB, problem Problem, cells int, fields Fields) []float32 {
 	tb.Helper()
 	s := Simulation{Problem: problem, Cells: cells, Sets: []Fields{fields}, Threads: 2}
+	data := collect(&s)
 	if err := s.Run(tb.Context()); err != nil {
 		tb.Fatal(err)
 	}
-	return s.Data[0]
+	return data[0]
+}
+
+// countedFields counts its evaluations.
+type countedFields struct {
+	Fields
+	count atomic.Int64
+}
+
+func (f *countedFields) Evaluate(dst []float32, i int, g Grid) {
+	f.count.Add(1)
+	f.Fields.Evaluate(dst, i, g)
+}
+
+func TestSimulationSharesFieldsBetweenBlocks(t *testing.T) {
+	for name, heldBytes := range map[string]int{"fields are held": 0, "blocks are held": 1} {
+		fields := &countedFields{Fields: Sample(BumpsInRing{3}, "shared", 300)}
+		s := Simulation{Problem: Helmholtz{Wavenumbers: []float64{1, 2, 3, 4, 5}}, Cells: 8, Sets: []Fields{fields}, Threads: 2, heldBytes: heldBytes}
+		collect(&s)
+		if err := s.Run(t.Context()); err != nil || fields.count.Load() != 300 {
+			t.Errorf("%s: %d evaluations of 300 fields, and the error %v", name, fields.count.Load(), err)
+		}
+	}
 }
 
 func TestSimulationIsTheSameHoweverItIsRun(t *testing.T) {
@@ -28,21 +65,22 @@ func TestSimulationIsTheSameHoweverItIsRun(t *testing.T) {
 	within(t, "the gap to H·u", relativeGap(want[0], product), 0, 1e-6)
 
 	stop := errors.New("stop")
-	together := Simulation{Problem: problem, Cells: cells, Sets: []Fields{first, second}, Threads: 1, AfterBlock: func(int, int) error { return stop }}
+	together := Simulation{Problem: problem, Cells: cells, Sets: []Fields{first, second}, Threads: 1, AfterBlocks: func(int, int) error { return stop }}
+	got := collect(&together)
 	if err := together.Run(t.Context()); !errors.Is(err, stop) || !slices.Equal(together.Done, []bool{true, false, false}) {
 		t.Fatalf("stopped with %v after %v", err, together.Done)
 	}
 	var progress []int
-	together.Threads, together.heldBytes = 7, 4*panelCases*h.Cols
-	together.AfterBlock = func(done, _ int) error { progress = append(progress, done); return nil }
+	together.Threads, together.heldBytes = 7, 1
+	together.AfterBlocks = func(done, _ int) error { progress = append(progress, done); return nil }
 	if err := together.Run(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	if !slices.Equal(progress, []int{2, 3}) || !slices.EqualFunc(together.Data, want, slices.Equal) {
+	if !slices.Equal(progress, []int{3}) || !slices.EqualFunc(got, want, slices.Equal) {
 		t.Errorf("a resumed joint run differs; its progress was %v", progress)
 	}
-	if together.Data[1] = nil; together.Run(t.Context()) == nil {
-		t.Error("resumed from data of the wrong size")
+	if together.Done = make([]bool, 2); together.Run(t.Context()) == nil {
+		t.Error("resumed from the wrong number of blocks")
 	}
 }
 
@@ -96,10 +134,10 @@ func TestMatrixProblemShapes(t *testing.T) {
 // BenchmarkSimulate applies one wavenumber's block at 400 cells to one panel of cases.
 func BenchmarkSimulate(b *testing.B) {
 	s := Simulation{Problem: Helmholtz{}, Cells: 400, Sets: []Fields{Sample(BumpsInRing{3}, "speed", panelCases)}}
-	block, panel := &Matrix{Rows: 160, Cols: 401 * 401, Values: ones(160 * 401 * 401)}, s.panels(true)[0]
-	s.apply(block, panel)
+	panels, _ := s.panels()
+	block, fields := &Matrix{Rows: 160, Cols: 401 * 401, Values: ones(160 * 401 * 401)}, s.evaluate(nil, panels[0].cases, true)
 	for b.Loop() {
-		s.apply(block, panel)
+		applyToPanel(block, fields, panelCases)
 	}
 	b.ReportMetric(float64(2*len(block.Values)*panelCases*b.N)/b.Elapsed().Seconds()/1e9, "GFLOP/s")
 }

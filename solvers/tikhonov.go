@@ -128,7 +128,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	probe := normals(NewRand("probe", "", 0), a.rows())
 	b, z := slices.Concat(weighted[:cases*a.rows()], probe), make([]float32, (cases+1)*a.cols())
 	estimate.Parameter, err = m.choose(ctx, task, a, cases, false, func(strength float64) (fit, error) {
-		residuals, _, err := a.leastSquares(ctx, z, b, strength)
+		residuals, _, err := a.leastSquares(ctx, z, b, strength, nil)
 		return fit{
 			residual: sumSquares(residuals[:cases*a.rows()]),
 			freedom:  float64(a.rows()) * (1 - inner(probe, residuals[cases*a.rows():])/sumSquares(probe)),
@@ -140,7 +140,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	}
 	all := make([]float32, task.cases()*a.cols())
 	copy(all, z[:cases*a.cols()])
-	_, converged, err := a.leastSquares(ctx, all, weighted, estimate.Parameter)
+	_, converged, err := a.leastSquares(ctx, all, weighted, estimate.Parameter, nil)
 	if err != nil {
 		return err
 	}

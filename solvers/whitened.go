@@ -95,7 +95,7 @@ func (a whitened) batch() int {
 func (a whitened) mapCases(ctx context.Context, src []float32, in, out int, f func(dst, src []float32, cases int)) ([]float32, error) {
 	cases, batch := len(src)/in, a.batch()
 	dst := make([]float32, cases*out)
-	return dst, forEach(ctx, a.threads, (cases+batch-1)/batch, func(_ context.Context, shard int) error {
+	return dst, kernels.ForEach(ctx, a.threads, (cases+batch-1)/batch, func(_ context.Context, _, shard int) error {
 		from, to := shard*batch, min((shard+1)*batch, cases)
 		f(dst[from*out:to*out], src[from*in:to*in], to-from)
 		return nil
@@ -124,7 +124,7 @@ func (a whitened) fields(ctx context.Context, z []float32) ([]float32, error) {
 // explicit returns A's entries, row by row.
 func (a whitened) explicit(ctx context.Context) (kernels.Mat[float32], error) {
 	entries := make([]float32, a.rows()*a.cols())
-	return kernels.RowMajor(entries, a.rows(), a.cols()), forEach(ctx, a.threads, a.rows(), func(_ context.Context, i int) error {
+	return kernels.RowMajor(entries, a.rows(), a.cols()), kernels.ForEach(ctx, a.threads, a.rows(), func(_ context.Context, _, i int) error {
 		values, columns := a.h.Row(i)
 		row := make([]float32, a.h.Cols)
 		if a.h.RowStart == nil {
@@ -173,7 +173,7 @@ func (a whitened) decompose(ctx context.Context) (svd dense.SVD, left float64, e
 			svd, err = dense.Decompose(ctx, entries, a.threads)
 		}
 	} else {
-		rank := min(sketchRank, max(sketchEntries/a.longSide(), 16), a.rows(), a.cols())
+		rank := a.sketchLimit(sketchRank)
 		if svd, err = a.sketch(ctx, rank); err == nil && len(svd.Spectrum) == rank {
 			left = svd.Spectrum[rank-1]
 		}
@@ -182,6 +182,11 @@ func (a whitened) decompose(ctx context.Context) (svd dense.SVD, left float64, e
 		err = errors.New("the data do not depend on the field: the operator is zero wherever the prior varies")
 	}
 	return svd, left, err
+}
+
+// sketchLimit returns the largest rank, up to the one given, whose sketch fits in memory.
+func (a whitened) sketchLimit(rank int) int {
+	return min(rank, max(sketchEntries/a.longSide(), 16), a.rows(), a.cols())
 }
 
 // sketch is the randomised SVD. It finds an orthonormal basis Q for A·Aᵀ·Ω, with Ω

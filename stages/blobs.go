@@ -5,20 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"unsafe"
 
 	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/pipeline"
 )
 
 // word is a type of number that a blob holds.
 type word interface{ float32 | int32 }
-
-// bytesOf views numbers as they are stored. Blobs are little-endian, like every
-// processor that vinet runs on.
-func bytesOf[T word](values []T) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 4*len(values))
-}
 
 // writeBlob adds values to the job's result, unless there are none.
 func writeBlob[T word](job *pipeline.Job, name string, values []T) error {
@@ -26,7 +20,7 @@ func writeBlob[T word](job *pipeline.Job, name string, values []T) error {
 		return nil
 	}
 	return job.Write(name, func(w io.Writer) error {
-		_, err := w.Write(bytesOf(values))
+		_, err := w.Write(kernels.Bytes(values))
 		return err
 	})
 }
@@ -41,7 +35,7 @@ func readBlob[T word](a *artifacts.Artifact, name string) ([]T, error) {
 		return nil, err
 	}
 	values := make([]T, r.Size()/4)
-	_, err = io.ReadFull(r, bytesOf(values))
+	_, err = io.ReadFull(r, kernels.Bytes(values))
 	return values, errors.Join(err, r.Close())
 }
 
@@ -68,12 +62,12 @@ func holdCases(values []float32, count int) *caseReader {
 	if len(values) == 0 {
 		return nil
 	}
-	return &caseReader{bytes.NewReader(bytesOf(values)), count, len(values) / count}
+	return &caseReader{bytes.NewReader(kernels.Bytes(values)), count, len(values) / count}
 }
 
 // read fills dst with whole cases, from case first on.
 func (r *caseReader) read(dst []float32, first int) error {
-	if _, err := r.blob.ReadAt(bytesOf(dst), 4*int64(first)*int64(r.size)); err != nil {
+	if _, err := r.blob.ReadAt(kernels.Bytes(dst), 4*int64(first)*int64(r.size)); err != nil {
 		return fmt.Errorf("reading case %d from the store: %w", first, err)
 	}
 	return nil
@@ -132,7 +126,7 @@ func (b *blobWriters) write(name string, values []float32) {
 		}
 		b.open[name] = w
 	}
-	_, b.err = w.Write(bytesOf(values))
+	_, b.err = w.Write(kernels.Bytes(values))
 }
 
 func (b *blobWriters) close() error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/vinet-project/vinet/artifacts"
 	"github.com/vinet-project/vinet/artifacts/arrays"
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/pipeline"
 	"github.com/vinet-project/vinet/solvers"
 )
@@ -68,7 +69,7 @@ func (f *fieldSet) symmetry() solvers.Symmetry {
 func (f *fieldSet) shared(other *fieldSet) int {
 	digest := func(s *fieldSet, i int) [sha256.Size]byte {
 		size := len(s.values) / s.Len()
-		return sha256.Sum256(bytesOf(s.values[i*size:][:size]))
+		return sha256.Sum256(kernels.Bytes(s.values[i*size:][:size]))
 	}
 	seen := map[[sha256.Size]byte]bool{}
 	for i := range other.Len() {

@@ -1,6 +1,7 @@
 package stages
 
 import (
+	"bufio"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -9,6 +10,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/pipeline"
 	"github.com/vinet-project/vinet/solvers"
 )
@@ -33,7 +36,7 @@ func (s *simulate) outline() dataOutline { return s.known }
 
 func (s *simulate) Estimate() pipeline.Estimate {
 	cost := s.known.solvingCost(s.Cells)
-	cost.Memory += 2 * s.known.bytes()
+	cost.Memory += min(4*int64(s.known.Count)*s.known.nodes(s.Cells), 1<<30) // the fields or blocks that it holds
 	return cost
 }
 
@@ -63,63 +66,90 @@ func (s *simulate) RunBatch(ctx context.Context, jobs []*pipeline.Job) error {
 	if err != nil {
 		return err
 	}
-	run := &solvers.Simulation{Problem: p.Problem, Cells: s.Cells, Threads: jobs[0].Threads()}
+	size := int64(p.Layout().Len())
+	run := &simulation{jobs: jobs, Simulation: solvers.Simulation{Problem: p.Problem, Cells: s.Cells, Threads: jobs[0].Threads()}}
 	for _, job := range jobs {
 		ref := job.Settings().(*simulate).Fields
 		fields, err := openFields(ref.Artifact(), p, fieldsName(ref))
 		if err != nil {
 			return err
 		}
-		run.Sets = append(run.Sets, fields.Fields)
+		data, err := job.Scratch(4 * size * int64(fields.Len()))
+		if err != nil {
+			return err
+		}
+		defer data.Discard()
+		run.Sets, run.data = append(run.Sets, fields.Fields), append(run.data, data)
 	}
-	if err := resumeSimulation(run, jobs); err != nil {
+	run.Store = func(set, i, block int, values []float32) error {
+		_, err := run.data[set].WriteAt(kernels.Bytes(values), 4*(int64(i)*size+int64(block*len(values))))
 		return err
 	}
-	run.AfterBlock = func(done, total int) error {
-		for _, job := range jobs {
-			job.Progress(done, total)
-		}
-		if done < total && jobs[0].CheckpointDue() {
-			return saveSimulation(run, jobs)
-		}
-		return nil
+	run.AfterBlocks = run.afterBlocks
+	if err := run.resume(); err != nil {
+		return err
 	}
 	if err := run.Run(ctx); err != nil {
 		if ctx.Err() != nil {
-			err = errors.Join(err, saveSimulation(run, jobs))
+			err = errors.Join(err, run.save())
 		}
 		return err
 	}
 	for i, job := range jobs {
-		if err := job.Settings().(*simulate).write(job, run.Sets[i].Len(), run.Data[i]); err != nil {
+		if err := job.Settings().(*simulate).write(job, run.Sets[i].Len(), make([]float32, size), run.data[i].Contents()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *simulate) write(job *pipeline.Job, count int, data []float32) error {
+// write makes a result of count cases, which it takes from data through the buffer one.
+func (s *simulate) write(job *pipeline.Job, count int, one []float32, data io.Reader) error {
 	var peak float64
-	for _, v := range data {
-		peak = max(peak, math.Abs(float64(v)))
+	out, in := newBlobWriters(job), bufio.NewReader(data)
+	for range count {
+		if _, err := io.ReadFull(in, kernels.Bytes(one)); err != nil {
+			return err
+		}
+		for _, v := range one {
+			peak = max(peak, math.Abs(float64(v)))
+		}
+		out.write("data", one)
 	}
 	if err := checkPeak("the simulated data", peak); err != nil {
 		return err
 	}
 	job.SetRef("problem", s.Problem.Artifact())
 	job.SetRef("fields", s.Fields.Artifact())
-	return errors.Join(job.WriteJSON("data.json", dataRecord{Count: count, Cells: s.Cells}), writeBlob(job, "data", data))
+	return errors.Join(out.close(), job.WriteJSON("data.json", dataRecord{Count: count, Cells: s.Cells}))
 }
 
-// saveSimulation gives each job a checkpoint: a byte for each block, 1 if it is
-// done, and then the job's data.
-func saveSimulation(run *solvers.Simulation, jobs []*pipeline.Job) error {
-	for i, job := range jobs {
+// simulation is a batch under way. Each job's data gather in a file, case after case.
+type simulation struct {
+	solvers.Simulation
+	jobs []*pipeline.Job
+	data []*artifacts.Scratch
+}
+
+func (run *simulation) afterBlocks(done, total int) error {
+	for _, job := range run.jobs {
+		job.Progress(done, total)
+	}
+	if done < total && run.jobs[0].CheckpointDue() {
+		return run.save()
+	}
+	return nil
+}
+
+// save gives each job a checkpoint: a byte for each block, 1 if it is done, and
+// then the job's data.
+func (run *simulation) save() error {
+	for i, job := range run.jobs {
 		err := job.SaveCheckpoint(func(w io.Writer) error {
 			if err := binary.Write(w, binary.LittleEndian, run.Done); err != nil {
 				return err
 			}
-			_, err := w.Write(bytesOf(run.Data[i]))
+			_, err := io.Copy(w, run.data[i].Contents())
 			return err
 		})
 		if err != nil {
@@ -129,20 +159,20 @@ func saveSimulation(run *solvers.Simulation, jobs []*pipeline.Job) error {
 	return nil
 }
 
-// resumeSimulation sets up the data, and marks as done the blocks that every job has.
-func resumeSimulation(run *solvers.Simulation, jobs []*pipeline.Job) error {
+// resume restores the data, and marks as done the blocks that every job has.
+func (run *simulation) resume() error {
 	operator, err := run.Problem.Discretise(run.Cells)
 	if err != nil {
 		return err
 	}
 	run.Done = make([]bool, operator.Blocks())
-	for i, job := range jobs {
-		done, data := make([]bool, len(run.Done)), make([]float32, run.Sets[i].Len()*run.Problem.Layout().Len())
+	for i, job := range run.jobs {
+		done := make([]bool, len(run.Done))
 		_, err := job.LoadCheckpoint(func(r io.Reader) error {
 			if err := binary.Read(r, binary.LittleEndian, done); err != nil {
 				return err
 			}
-			_, err := io.ReadFull(r, bytesOf(data))
+			_, err := io.Copy(io.NewOffsetWriter(run.data[i], 0), r)
 			return err
 		})
 		if err != nil {
@@ -151,7 +181,6 @@ func resumeSimulation(run *solvers.Simulation, jobs []*pipeline.Job) error {
 		for block := range done {
 			run.Done[block] = done[block] && (i == 0 || run.Done[block])
 		}
-		run.Data = append(run.Data, data)
 	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package kernels
 
 import (
+	"cmp"
+	"context"
 	"sync"
 	"sync/atomic"
 )
@@ -29,4 +31,25 @@ func Parallel(threads, shards int, do func(worker, shard int)) {
 	}
 	work(0)
 	group.Wait()
+}
+
+// ForEach is [Parallel] for work that can fail or be cancelled. It stops at the
+// first error, which also ends the context that do is given, and returns it.
+// If ctx ends, it returns that error, even if every shard has run.
+func ForEach(ctx context.Context, threads, shards int, do func(ctx context.Context, worker, shard int) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var first error
+	var once sync.Once
+	Parallel(threads, shards, func(worker, shard int) {
+		err := ctx.Err()
+		if err == nil {
+			err = do(ctx, worker, shard)
+		}
+		if err != nil {
+			once.Do(func() { first = err })
+			cancel()
+		}
+	})
+	return cmp.Or(first, ctx.Err())
 }
