@@ -76,7 +76,7 @@ func (s *Store) Artifact(ctx context.Context, d Digest) (*Artifact, error) {
 	}
 	m, err := parseManifest(data)
 	if err != nil {
-		return nil, &DamagedError{Digest: d, Problem: "is not a manifest: " + err.Error()}
+		return nil, &DamagedError{digest: d, problem: "is not a manifest: " + err.Error()}
 	}
 	return &Artifact{store: s, ctx: ctx, digest: d, manifest: m}, nil
 }
@@ -146,15 +146,6 @@ func (a *Artifact) Ref(name string) (*Artifact, error) {
 		return nil, fmt.Errorf("the %s artifact carries no %q", a.Kind(), name)
 	}
 	return a.store.Artifact(a.ctx, d)
-}
-
-// Value decodes the named value into v.
-func (a *Artifact) Value(name string, v any) error {
-	raw, ok := a.manifest.Values[name]
-	if !ok {
-		return fmt.Errorf("the %s artifact has no value %q", a.Kind(), name)
-	}
-	return json.Unmarshal(raw, v)
 }
 
 // Values returns all the artifact's values, as JSON.

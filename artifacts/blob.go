@@ -13,9 +13,11 @@ import (
 
 // A Reader reads a blob, in order or at any offset.
 type Reader struct {
-	*io.SectionReader
+	*section
 	file *os.File
 }
+
+type section = io.SectionReader
 
 // OpenFile opens an ordinary file as a Reader.
 func OpenFile(path string) (*Reader, error) {
@@ -27,7 +29,7 @@ func OpenFile(path string) (*Reader, error) {
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	return &Reader{SectionReader: io.NewSectionReader(f, 0, info.Size()), file: f}, nil
+	return &Reader{section: io.NewSectionReader(f, 0, info.Size()), file: f}, nil
 }
 
 // Close releases the reader.
@@ -118,7 +120,7 @@ func (s *Store) verify(d Digest) error {
 	path := s.path(blobName(d))
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return &DamagedError{Digest: d, Problem: missing}
+		return &DamagedError{digest: d, problem: missing}
 	} else if err != nil {
 		return err
 	}
@@ -138,7 +140,7 @@ func (s *Store) verify(d Digest) error {
 	if digestOf(h) != d {
 		s.log.Warn().Str("file", path).Msg("a stored blob is damaged: its content does not match its digest")
 		_ = os.Remove(path) // if it stays, it is found damaged again
-		return &DamagedError{Digest: d, Problem: "is damaged"}
+		return &DamagedError{digest: d, problem: "is damaged"}
 	}
 	if !sealed {
 		seal(path)
@@ -177,7 +179,7 @@ func (s *Store) readSmall(ctx context.Context, d Digest) ([]byte, error) {
 		return nil, err
 	}
 	if r.Size() > maxManifest {
-		return nil, errors.Join(&DamagedError{Digest: d, Problem: "is too large for a manifest"}, r.Close())
+		return nil, errors.Join(&DamagedError{digest: d, problem: "is too large for a manifest"}, r.Close())
 	}
 	data := make([]byte, r.Size())
 	_, err = io.ReadFull(r, data)

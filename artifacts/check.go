@@ -22,7 +22,7 @@ func (s *Store) Check(ctx context.Context) (c Checkup, err error) {
 		s.verified.Delete(Digest(name))
 		err := s.verify(Digest(name))
 		if damage, ok := errors.AsType[*DamagedError](err); ok {
-			if damage.Problem != missing { // else a collection has just removed it
+			if damage.problem != missing { // else a collection has just removed it
 				c.Damaged++
 			}
 			err = nil

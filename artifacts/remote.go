@@ -210,7 +210,7 @@ func (s *Store) upload(ctx context.Context, name string) bool {
 		return false
 	}
 	defer func() { _ = r.Close() }()
-	return s.put(ctx, name, r.SectionReader)
+	return s.put(ctx, name, r.section)
 }
 
 func (s *Store) put(ctx context.Context, name string, content *io.SectionReader) bool {

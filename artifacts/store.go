@@ -161,39 +161,39 @@ func (s *Store) replace(name string, write func(io.Writer) error) error {
 
 // A WriteError says that the store could not be written. What it held is intact.
 type WriteError struct {
-	Dir string
-	Err error
+	dir string
+	err error
 }
 
 func (e *WriteError) Error() string {
 	advice := ""
 	switch {
-	case errors.Is(e.Err, syscall.ENOSPC), errors.Is(e.Err, syscall.EDQUOT), errors.Is(e.Err, syscall.EFBIG):
+	case errors.Is(e.err, syscall.ENOSPC), errors.Is(e.err, syscall.EDQUOT), errors.Is(e.err, syscall.EFBIG):
 		advice = "; make room (`vinet cache gc` frees some), or choose another store with --store, and run again"
-	case errors.Is(e.Err, fs.ErrPermission), errors.Is(e.Err, syscall.EROFS):
+	case errors.Is(e.err, fs.ErrPermission), errors.Is(e.err, syscall.EROFS):
 		advice = "; it is read-only: make it writable, or choose another with --store"
 	}
-	return fmt.Sprintf("cannot write to the store %s: %v%s", e.Dir, e.Err, advice)
+	return fmt.Sprintf("cannot write to the store %s: %v%s", e.dir, e.err, advice)
 }
 
-func (e *WriteError) Unwrap() error { return e.Err }
+func (e *WriteError) Unwrap() error { return e.err }
 
 func (s *Store) writeError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return &WriteError{Dir: s.dir, Err: err}
+	return &WriteError{dir: s.dir, err: err}
 }
 
 // A DamagedError says that a blob is missing or does not match its digest.
 // The store has dropped it, so the results that need it count as absent.
 type DamagedError struct {
-	Digest  Digest
-	Problem string
+	digest  Digest
+	problem string
 }
 
 const missing = "is missing"
 
 func (e *DamagedError) Error() string {
-	return fmt.Sprintf("the stored blob %.12s %s", e.Digest, e.Problem)
+	return fmt.Sprintf("the stored blob %.12s %s", e.digest, e.problem)
 }

@@ -222,7 +222,7 @@ func (c *converter) assignRef(v cty.Value, dst reflect.Value) *valueError {
 		return invalid("needs %s, but %s gives %s. Refer to one of: %s.",
 			strings.Join(kinds, " or "), n.address, n.typ.Kind, strings.Join(c.loader.registry.givers(kinds), ", "))
 	}
-	dst.Set(reflect.ValueOf(Ref{Address: n.address, Type: n.typ.Name, Kind: n.typ.Kind, Settings: n.settings, node: n}))
+	dst.Set(reflect.ValueOf(Ref{Address: n.address, Type: n.typ.Name, Settings: n.settings, node: n}))
 	c.emit(piece{ref: n})
 	return nil
 }

@@ -42,8 +42,8 @@ type Pipeline struct {
 	inputs    map[string]*input
 }
 
-// Load reads a pipeline file and checks all of it. Faults in the file give a
-// [*SourceError].
+// Load reads a pipeline file and checks all of it. The error for faults in the
+// file shows each with its source line.
 func Load(path string, registry *Registry, options LoadOptions) (*Pipeline, error) {
 	main, err := readText(path)
 	if err != nil {

@@ -2,7 +2,6 @@ package pipeline_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -179,8 +178,8 @@ func TestFaultsPointAtTheirLine(t *testing.T) {
 		{doubling + "}", 0, "limit"},
 	} {
 		_, err := load(t, t.TempDir(), c.source, registry())
-		fault, ok := errors.AsType[*pipeline.SourceError](err)
-		if !ok || len(fault.Diagnostics) != 1 || c.line != 0 && fault.Diagnostics[0].Subject.Start.Line != c.line || !strings.Contains(err.Error(), c.want) {
+		faults := pipeline.Faults(err)
+		if len(faults) != 1 || c.line != 0 && faults[0].Subject.Start.Line != c.line || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%.200s\ngave %v\nwant one fault, %q, at line %d", c.source, err, c.want, c.line)
 		}
 	}

@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/vinet-project/vinet/artifacts"
@@ -36,10 +34,11 @@ type StageResult struct {
 	Artifact *artifacts.Artifact
 	// Elapsed is the time spent on it in this run. A batch's is shared equally.
 	Elapsed time.Duration
-	Err     error
 	// Forced, Resumable and Incomplete say of a pending stage that it is forced
 	// to run, has a checkpoint, or has a result that lacks some of its blobs.
 	Forced, Resumable, Incomplete bool
+
+	err error // of a failed stage
 }
 
 // Artifact returns the result of the stage with the given address, or nil.
@@ -159,17 +158,4 @@ func (in *input) read(store *artifacts.Store) (err error) {
 	}
 	in.blob, err = store.PutBlob(r)
 	return errors.Join(err, r.Close())
-}
-
-// Summary returns the stages that have results, with the variables and checks.
-func (r *Result) Summary() *Summary {
-	s := &Summary{Variables: r.Variables, Checks: slices.Clone(r.Checks)}
-	for _, stage := range r.Stages {
-		if stage.Artifact != nil {
-			s.Stages = append(s.Stages, stage.StageSummary)
-		}
-	}
-	slices.SortFunc(s.Stages, func(a, b StageSummary) int { return strings.Compare(a.Address, b.Address) })
-	slices.SortFunc(s.Checks, func(a, b CheckResult) int { return strings.Compare(a.Name, b.Name) })
-	return s
 }

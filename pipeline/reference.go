@@ -14,9 +14,8 @@ type BlockDoc struct {
 	// Block and Label are as in stage "noise" or prior "bumps".
 	Block, Label string
 	Doc          string
-	// Kind and Values are those of a [Type].
+	// Kind is that of a [Type].
 	Kind     string
-	Values   []string
 	Settings []SettingDoc
 }
 
@@ -38,7 +37,7 @@ func (r *Registry) Describe() []BlockDoc {
 	var docs []BlockDoc
 	for _, block := range []string{"problem", "stage"} {
 		for _, t := range r.types(block) {
-			docs = append(docs, BlockDoc{Block: block, Label: t.Name, Doc: t.Doc, Kind: t.Kind, Values: t.Values,
+			docs = append(docs, BlockDoc{Block: block, Label: t.Name, Doc: t.Doc, Kind: t.Kind,
 				Settings: r.describeFields(reflect.TypeOf(t.Settings), "", "")})
 		}
 	}

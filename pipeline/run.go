@@ -105,7 +105,7 @@ func (p *Pipeline) Run(ctx context.Context, store *artifacts.Store, options RunO
 		case Skipped:
 			r.finished(stage)
 		case Failed:
-			failures = append(failures, fmt.Errorf("%s: %w", stage.Address, stage.Err))
+			failures = append(failures, fmt.Errorf("%s: %w", stage.Address, stage.err))
 		}
 	}
 	r.uploads.Wait()
@@ -145,7 +145,7 @@ func (r *run) observe(e Event) {
 }
 
 func (r *run) finished(stage *StageResult) {
-	r.observe(Event{Kind: Finished, Address: stage.Address, Status: stage.Status, Elapsed: stage.Elapsed, Err: stage.Err})
+	r.observe(Event{Kind: Finished, Address: stage.Address, Status: stage.Status, Elapsed: stage.Elapsed, Err: stage.err})
 }
 
 // upload sends a result to the remote store, while the run goes on.

@@ -395,7 +395,7 @@ func (s *scheduler) settle(ctx context.Context, st *step, o outcome) {
 		s.repeat = true
 		return
 	case o.err != nil:
-		r.Status, r.Err = Failed, o.err
+		r.Status, r.err = Failed, o.err
 		s.finished(r)
 		if !s.KeepGoing && !s.stopped {
 			s.stopped = true

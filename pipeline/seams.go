@@ -62,8 +62,6 @@ type Executor interface {
 
 // A Task is one stage, or one batch of stages, for an [Executor].
 type Task struct {
-	// ID is the same for the same work in any run.
-	ID string
 	// Addresses and Keys list the stages.
 	Addresses []string
 	Keys      []artifacts.Key
@@ -83,14 +81,6 @@ type Resources struct {
 	Time      time.Duration
 	Partition string
 	Account   string
-}
-
-// A Summary describes a run without its timings or its host. Everything in it
-// is sorted by name.
-type Summary struct {
-	Variables []Setting      `json:"variables"`
-	Stages    []StageSummary `json:"stages"` // problems too
-	Checks    []CheckResult  `json:"checks"`
 }
 
 // A StageSummary describes one finished stage or problem.

@@ -2,8 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 	"strings"
 
@@ -16,8 +14,8 @@ import (
 type Ref struct {
 	// Address is for messages. It is not in the key, so it must not reach an artifact.
 	Address string
-	// Type and Kind are those of the block pointed at.
-	Type, Kind string
+	// Type is that of the block pointed at.
+	Type string
 	// Settings is its decoded settings struct.
 	Settings Stage
 
@@ -56,12 +54,6 @@ type input struct {
 // "1" give the same draws.
 type Seed string
 
-// Uint64 returns the first eight bytes of the seed's SHA-256.
-func (s Seed) Uint64() uint64 {
-	sum := sha256.Sum256([]byte(s))
-	return binary.LittleEndian.Uint64(sum[:])
-}
-
 // A Range is a setting given as [low, high], or as one number that is both.
 type Range struct{ Low, High float64 }
 
@@ -89,8 +81,7 @@ func (v *Validation) Errorf(name, format string, args ...any) {
 	if name != "" {
 		summary = fmt.Sprintf("Invalid %q", name)
 	}
-	at, _ := v.where.find(name)
-	v.diags = append(v.diags, errorAt(at, summary, format, args...))
+	v.diags = append(v.diags, errorAt(v.where.find(name), summary, format, args...))
 }
 
 // places records where a block and its settings were written.
@@ -99,15 +90,15 @@ type places struct {
 	within map[string]*places
 }
 
-func (p *places) find(path string) (at hcl.Range, exact bool) {
+func (p *places) find(path string) hcl.Range {
 	for name := range strings.SplitSeq(path, ".") {
 		next, ok := p.within[name]
 		if !ok {
-			return p.at, false
+			break
 		}
 		p = next
 	}
-	return p.at, true
+	return p.at
 }
 
 func errorAt(at hcl.Range, summary, format string, args ...any) *hcl.Diagnostic {

@@ -114,16 +114,14 @@ func Format(path string) (formatted []byte, changed bool, err error) {
 	return formatted, !bytes.Equal(formatted, data), nil
 }
 
-// A SourceError lists the faults of a pipeline file.
-type SourceError struct {
-	// Diagnostics are in the order of the file.
-	Diagnostics hcl.Diagnostics
-
+// A sourceError lists the faults of a pipeline file.
+type sourceError struct {
+	diags hcl.Diagnostics // in the order of the file
 	files map[string]*hcl.File
 }
 
 func (s *source) failure(diags hcl.Diagnostics) error {
-	e := &SourceError{files: map[string]*hcl.File{}}
+	e := &sourceError{files: map[string]*hcl.File{}}
 	for _, f := range append([]textFile{s.textFile}, s.VarFiles...) {
 		e.files[f.Path] = &hcl.File{Bytes: []byte(f.Text)}
 	}
@@ -131,7 +129,7 @@ func (s *source) failure(diags hcl.Diagnostics) error {
 	for _, d := range diags {
 		if text := d.Error(); !seen[text] {
 			seen[text] = true
-			e.Diagnostics = append(e.Diagnostics, d)
+			e.diags = append(e.diags, d)
 		}
 	}
 	start := func(d *hcl.Diagnostic) int {
@@ -140,15 +138,15 @@ func (s *source) failure(diags hcl.Diagnostics) error {
 		}
 		return d.Subject.Start.Byte
 	}
-	slices.SortStableFunc(e.Diagnostics, func(a, b *hcl.Diagnostic) int { return cmp.Compare(start(a), start(b)) })
+	slices.SortStableFunc(e.diags, func(a, b *hcl.Diagnostic) int { return cmp.Compare(start(a), start(b)) })
 	return e
 }
 
 // Error shows the first faults, each with its source line.
-func (e *SourceError) Error() string {
+func (e *sourceError) Error() string {
 	const shown, longestLine = 20, 400
 	var b strings.Builder
-	for _, d := range e.Diagnostics[:min(len(e.Diagnostics), shown)] {
+	for _, d := range e.diags[:min(len(e.diags), shown)] {
 		var one strings.Builder
 		_ = hcl.NewDiagnosticTextWriter(&one, e.files, 0, false).WriteDiagnostic(d) // writes to memory
 		for line := range strings.Lines(one.String()) {
@@ -158,7 +156,7 @@ func (e *SourceError) Error() string {
 			b.WriteString(line)
 		}
 	}
-	if more := len(e.Diagnostics) - shown; more > 0 {
+	if more := len(e.diags) - shown; more > 0 {
 		fmt.Fprintf(&b, "There are %d more errors.", more)
 	}
 	return strings.TrimSpace(b.String())

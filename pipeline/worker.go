@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/vinet-project/vinet/artifacts"
@@ -101,11 +100,9 @@ func (r *run) describeTask(ctx context.Context, t *task, steps []*step) (Task, e
 	task := Task{Estimate: t.estimate}
 	s := spec{Format: specFormat, Source: r.source, Files: map[string]specFile{}, Inputs: map[string]artifacts.Digest{}}
 	var nodes []*node
-	var id strings.Builder
 	for _, st := range steps {
 		key := st.result.Key
 		nodes = append(nodes, st.node)
-		id.WriteString(string(key))
 		task.Addresses, task.Keys = append(task.Addresses, st.address), append(task.Keys, key)
 		// The worker would trust a result that only this run knows to be damaged.
 		stored, _ := r.store.Lookup(ctx, key)
@@ -118,7 +115,6 @@ func (r *run) describeTask(ctx context.Context, t *task, steps []*step) (Task, e
 			all.Partition, all.Account = cmp.Or(all.Partition, own.Partition), cmp.Or(all.Account, own.Account)
 		}
 	}
-	task.ID = string(artifacts.Sum([]byte(id.String())))
 	for _, n := range ancestry(nodes) {
 		if a := n.artifact.Load(); a != nil {
 			s.Inputs[n.address] = a.Digest()
@@ -160,7 +156,7 @@ func Work(ctx context.Context, store *artifacts.Store, registry *Registry, task 
 	var failures []error
 	for i, o := range r.perform(ctx, t) {
 		result := steps[i].result
-		result.Status, result.Elapsed, result.Err = Ran, o.elapsed, o.err
+		result.Status, result.Elapsed, result.err = Ran, o.elapsed, o.err
 		switch {
 		case ctx.Err() != nil && o.err != nil:
 			result.Status = Skipped

@@ -21,9 +21,9 @@ import (
 	"strings"
 )
 
-// MaxValues is the most real numbers that one array may hold: 4 GiB as float64.
+// maxValues is the most real numbers that one array may hold: 4 GiB as float64.
 // A complex number counts twice, and a sparse matrix counts its stored entries.
-const MaxValues = 1 << 29
+const maxValues = 1 << 29
 
 // maxAxes is NumPy's own limit on the axes of an array.
 const maxAxes = 64
@@ -78,17 +78,12 @@ func Bytes(name string, content []byte) Source {
 
 // Array is a dense array of finite numbers.
 type Array struct {
-	Shape   []int
-	Complex bool
+	Shape []int
 	// Values are in row-major order, with the two parts of a complex number side
 	// by side.
 	Values []float64
-}
 
-// Case returns the values at index i of the first axis, without copying them.
-func (a *Array) Case(i int) []float64 {
-	n := len(a.Values) / a.Shape[0]
-	return a.Values[i*n : (i+1)*n : (i+1)*n]
+	isComplex bool
 }
 
 // parts returns the count of real numbers in one element.
@@ -101,7 +96,7 @@ func parts(isComplex bool) int {
 
 // newArray allocates an array whose shape has passed [countValues].
 func newArray(shape []int, isComplex bool) *Array {
-	return &Array{Shape: shape, Complex: isComplex, Values: make([]float64, product(shape)*parts(isComplex))}
+	return &Array{Shape: shape, isComplex: isComplex, Values: make([]float64, product(shape)*parts(isComplex))}
 }
 
 // countValues returns the count of real numbers in an array of a shape that a
@@ -115,8 +110,8 @@ func countValues(shape []int, isComplex bool) (int, error) {
 	}
 	count := parts(isComplex)
 	for _, n := range shape {
-		if n > MaxValues/count {
-			return 0, fmt.Errorf("the shape %s is past the limit of %d numbers in one array; split the cases over several files, or save an operator as a sparse matrix", formatShape(shape), MaxValues)
+		if n > maxValues/count {
+			return 0, fmt.Errorf("the shape %s is past the limit of %d numbers in one array; split the cases over several files, or save an operator as a sparse matrix", formatShape(shape), maxValues)
 		}
 		count *= n
 	}
@@ -154,7 +149,7 @@ func (a *Array) checkFinite() error {
 		return nil
 	}
 	index := make([]int, len(a.Shape))
-	for axis, rest := len(index)-1, i/parts(a.Complex); axis >= 0; axis-- {
+	for axis, rest := len(index)-1, i/parts(a.isComplex); axis >= 0; axis-- {
 		index[axis], rest = rest%a.Shape[axis], rest/a.Shape[axis]
 	}
 	return notFinite(a.Values[i], index)
@@ -162,7 +157,7 @@ func (a *Array) checkFinite() error {
 
 // makeReal drops imaginary parts, which must all be zero.
 func (a *Array) makeReal() error {
-	if !a.Complex {
+	if !a.isComplex {
 		return nil
 	}
 	n := len(a.Values) / 2
@@ -172,7 +167,7 @@ func (a *Array) makeReal() error {
 		}
 		a.Values[i] = a.Values[2*i]
 	}
-	a.Values, a.Complex = a.Values[:n], false
+	a.Values, a.isComplex = a.Values[:n], false
 	return nil
 }
 

@@ -76,12 +76,12 @@ func wantError(t *testing.T, err error, words ...string) {
 
 func TestFilesOfOtherTools(t *testing.T) {
 	for _, name := range fixtures(t, "cube_*") {
-		want := &Array{Shape: []int{2, 3, 4}, Values: ramp(24), Complex: strings.Contains(name, "complex")}
-		if want.Complex {
+		want := &Array{Shape: []int{2, 3, 4}, Values: ramp(24), isComplex: strings.Contains(name, "complex")}
+		if want.isComplex {
 			want.Values = twist(want.Values)
 		}
-		got, err := Bytes(name, fixture(t, name)).Cases([]int{3, 4}, want.Complex)
-		if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		got, err := Bytes(name, fixture(t, name)).Cases([]int{3, 4}, want.isComplex)
+		if diff := cmp.Diff(want, got, arrayFields); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", name, err, diff)
 		}
 	}
@@ -127,7 +127,7 @@ func TestDamageIsNoticed(t *testing.T) {
 			changed := slices.Clone(whole)
 			changed[n] ^= 0x10
 			got, _, err := Bytes(name, changed).load()
-			if err == nil && want.dense != nil && !cmp.Equal(want.dense, got.dense) {
+			if err == nil && want.dense != nil && !cmp.Equal(want.dense, got.dense, arrayFields) {
 				t.Errorf("%s changed at byte %d gives other numbers", name, n)
 			}
 		}
@@ -222,11 +222,13 @@ func TestClaimsAreRefusedBeforeAllocation(t *testing.T) {
 	}
 }
 
+var arrayFields = cmp.AllowUnexported(Array{})
+
 func TestWriter(t *testing.T) {
 	write := func(chunk int) []byte {
 		var b bytes.Buffer
 		w := NewWriter(&b)
-		for _, typ := range []Type{Float32, Float64, Complex64, Complex128, Int64} {
+		for _, typ := range []Type{Float32, Float64, Complex64, Int64} {
 			w.Begin(string(typ[1:]), typ, 2, 5000)
 			for values := range slices.Chunk(ramp(10000*parts(typ[1] == 'c')), chunk) {
 				w.Float64s(values)
@@ -241,7 +243,7 @@ func TestWriter(t *testing.T) {
 	if !bytes.Equal(write(7), write(1<<20)) {
 		t.Error("the bytes depend on how the values were fed")
 	}
-	for _, s.Array = range []string{"f4", "f8", "c8", "c16", "i8"} {
+	for _, s.Array = range []string{"f4", "f8", "c8", "i8"} {
 		isComplex := s.Array[0] == 'c'
 		got, err := s.Cases([]int{5000}, isComplex)
 		if err != nil || !slices.Equal(got.Values, ramp(10000*parts(isComplex))) {
@@ -252,9 +254,9 @@ func TestWriter(t *testing.T) {
 		t.Errorf("header %q, NumPy's is %q", got, want)
 	}
 	for want, misuse := range map[string]func(*Writer){
-		"lacks 1":           func(w *Writer) { w.Ints([]int{1}) },
+		"lacks 1":           func(w *Writer) { w.Float64s([]float64{1}) },
 		"more values":       func(w *Writer) { w.Float32s(make([]float32, 3)) },
-		"a name of its own": func(w *Writer) { w.Ints([]int{1, 2}); w.Begin("a", Int64) },
+		"a name of its own": func(w *Writer) { w.Float64s([]float64{1, 2}); w.Begin("a", Int64) },
 	} {
 		w := NewWriter(new(bytes.Buffer))
 		w.Begin("a", Int64, 2)

@@ -20,7 +20,7 @@ func fuzz(f *testing.F, pattern string) {
 			}
 			return
 		}
-		if a := c.dense; a != nil && len(a.Values) != product(a.Shape)*parts(a.Complex) {
+		if a := c.dense; a != nil && len(a.Values) != product(a.Shape)*parts(a.isComplex) {
 			t.Fatalf("%d values for the shape %v", len(a.Values), a.Shape)
 		}
 		if product(c.shape()) > 1<<16 {

@@ -74,7 +74,7 @@ func readNPYHeader(r io.Reader) (h npyHeader, err error) {
 	for _, word := range strings.Fields(strings.NewReplacer(",", " ", "L", " ").Replace(string(shape[1]))) {
 		n, err := strconv.Atoi(word)
 		if err != nil || len(h.shape) == maxAxes {
-			return h, fmt.Errorf("the shape (%.100s) is past the limit of %d axes and %d numbers; save a smaller array", shape[1], maxAxes, MaxValues)
+			return h, fmt.Errorf("the shape (%.100s) is past the limit of %d axes and %d numbers; save a smaller array", shape[1], maxAxes, maxValues)
 		}
 		h.shape = append(h.shape, n)
 	}

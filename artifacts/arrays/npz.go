@@ -155,7 +155,7 @@ func (z npzFile) readSparse() (content, error) {
 	if err != nil {
 		return content{}, err
 	}
-	t := &triplets{rows: int(shape.Values[0]), cols: int(shape.Values[1]), isComplex: data.Complex, values: data.Values}
+	t := &triplets{rows: int(shape.Values[0]), cols: int(shape.Values[1]), isComplex: data.isComplex, values: data.Values}
 	pair := func(first, second string) (a, b []int32, err error) {
 		if a, err = z.readIndices(first); err == nil {
 			b, err = z.readIndices(second)

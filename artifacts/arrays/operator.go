@@ -19,13 +19,14 @@ type Operator struct {
 	// which brings entries in any units within the range of float32.
 	Scale float64
 
-	// The matrix is dense, with Values row by row, when RowStart is nil.
-	// Otherwise row i holds Values[RowStart[i]:RowStart[i+1]] at the matching
-	// entries of Columns, which ascend.
-	Rows, Cols int
-	Values     []float32
-	RowStart   []int32
-	Columns    []int32
+	// The matrix has a column for each node. It is dense, with Values row by
+	// row, when RowStart is nil. Otherwise row i holds
+	// Values[RowStart[i]:RowStart[i+1]] at the matching entries of Columns,
+	// which ascend.
+	Rows     int
+	Values   []float32
+	RowStart []int32
+	Columns  []int32
 }
 
 // Operator reads a dense or sparse operator whose leading axes are the data and
@@ -38,11 +39,11 @@ func (s Source) Operator(fieldShape, dataShape []int) (*Operator, error) {
 			return nil, err
 		}
 		var values []float64
-		op := &Operator{FieldShape: l.field.shape, DataShape: l.data.shape, Cols: product(l.field.shape)}
+		op := &Operator{FieldShape: l.field.shape, DataShape: l.data.shape}
 		if c.sparse != nil {
 			values, op.Complex = c.sparse.values, c.sparse.isComplex
 		} else {
-			values, op.Complex = c.dense.Values, c.dense.Complex
+			values, op.Complex = c.dense.Values, c.dense.isComplex
 		}
 		op.Rows = product(op.DataShape) * parts(op.Complex)
 		peak := 0.0
@@ -86,7 +87,7 @@ func (o Options) findLayout(found, field, data []int) (operatorLayout, error) {
 		}
 	}
 	if len(field) != 2 || checkWanted(field) != nil {
-		return operatorLayout{}, fmt.Errorf("field_shape is %s, expected [rows, columns] with at most %d nodes", formatShape(field), MaxValues)
+		return operatorLayout{}, fmt.Errorf("field_shape is %s, expected [rows, columns] with at most %d nodes", formatShape(field), maxValues)
 	}
 	if o.CaseAxis != "last" {
 		if l, ok := o.splitAxes(found, field, data, false); ok {
@@ -147,12 +148,12 @@ func (o Options) splitAxes(found, field, data []int, swapped bool) (operatorLayo
 
 func (op *Operator) fillDense(values []float64, l operatorLayout) {
 	op.Values = make([]float32, len(values))
-	w, p := walkBlocks(l.data, l.field, l.swapped), parts(op.Complex)
+	w, p, cols := walkBlocks(l.data, l.field, l.swapped), parts(op.Complex), product(op.FieldShape)
 	for row := 0; row < op.Rows; row += p {
-		for col := range op.Cols {
+		for col := range cols {
 			at := w.next() * p
 			for part := range p {
-				op.Values[(row+part)*op.Cols+col] = float32(values[at+part] / op.Scale)
+				op.Values[(row+part)*cols+col] = float32(values[at+part] / op.Scale)
 			}
 		}
 	}

@@ -24,7 +24,7 @@ func (s Source) Cases(shape []int, isComplex bool) (*Array, error) {
 		if err != nil {
 			return nil, err
 		}
-		if isComplex && !a.Complex {
+		if isComplex && !a.isComplex {
 			return nil, errors.New("found real numbers, expected complex ones; save the data with their imaginary parts, in text as 1+2i")
 		}
 		if !isComplex {
@@ -251,7 +251,7 @@ func (o Options) arrange(a *Array, r reading, shape []int) *Array {
 	if !r.last && !reversed {
 		return a
 	}
-	out, p := newArray(a.Shape, a.Complex), parts(a.Complex)
+	out, p := newArray(a.Shape, a.isComplex), parts(a.isComplex)
 	w := walkBlocks(block{shape: []int{r.cases}}, block{shape, reversed}, r.last)
 	for i := 0; i < len(out.Values); i += p {
 		at := w.next() * p

@@ -45,14 +45,14 @@ func TestReadings(t *testing.T) {
 			s := Bytes("f", npy(stored(c.order), shape...))
 			s.Options = c.Options
 			got, err := s.Fields(2, 3)
-			if diff := cmp.Diff(&Array{Shape: []int{4, 2, 3}, Values: stored("cyx")}, got); err != nil || diff != "" {
+			if diff := cmp.Diff(&Array{Shape: []int{4, 2, 3}, Values: stored("cyx")}, got, arrayFields); err != nil || diff != "" {
 				t.Errorf("%+v as %v: %v\n%s", c, shape, err, diff)
 			}
 		}
 	}
 	for _, shape := range [][]int{{2, 3}, {6}, {1, 6}, {6, 1}, {1, 2, 3}, {2, 3, 1}} {
 		got, err := Bytes("f", npy(ramp(6), shape...)).Fields(2, 3)
-		if diff := cmp.Diff(&Array{Shape: []int{1, 2, 3}, Values: ramp(6)}, got); err != nil || diff != "" {
+		if diff := cmp.Diff(&Array{Shape: []int{1, 2, 3}, Values: ramp(6)}, got, arrayFields); err != nil || diff != "" {
 			t.Errorf("one case as %v: %v\n%s", shape, err, diff)
 		}
 	}
@@ -66,7 +66,7 @@ func TestAmbiguousShape(t *testing.T) {
 	}
 	for axis, want := range map[string][]float64{"first": {2, 3}, "last": {1, 3}} {
 		s.CaseAxis = axis
-		if got, err := s.Cases([]int{2}, false); err != nil || !slices.Equal(got.Case(1), want) {
+		if got, err := s.Cases([]int{2}, false); err != nil || !slices.Equal(got.Values[2:4], want) {
 			t.Errorf("%s: got %v, %v", axis, got, err)
 		}
 	}
@@ -109,11 +109,11 @@ func TestFieldsOfUnknownShape(t *testing.T) {
 
 // entries returns the operator as a dense matrix in its own units.
 func entries(op *Operator) []float64 {
-	out := make([]float64, op.Rows*op.Cols)
+	out := make([]float64, op.Rows*product(op.FieldShape))
 	for i, v := range op.Values {
 		if op.RowStart != nil {
 			next, _ := slices.BinarySearch(op.RowStart, int32(i+1))
-			i = (next-1)*op.Cols + int(op.Columns[i])
+			i = (next-1)*product(op.FieldShape) + int(op.Columns[i])
 		}
 		out[i] = float64(v) * op.Scale
 	}

@@ -48,7 +48,7 @@ func TestTables(t *testing.T) {
 	want := &Array{Shape: []int{2, 3}, Values: []float64{1.5, -2, 0.003, 1234.5, 5, 6}}
 	check := func(name, text string) {
 		got, err := Bytes(name, []byte(text)).Table()
-		if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		if diff := cmp.Diff(want, got, arrayFields); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", name, err, diff)
 		}
 	}

@@ -16,11 +16,10 @@ type Type string
 
 // The types that a [Writer] writes, by their NumPy codes.
 const (
-	Float32    Type = "<f4"
-	Float64    Type = "<f8"
-	Complex64  Type = "<c8"
-	Complex128 Type = "<c16"
-	Int64      Type = "<i8"
+	Float32   Type = "<f4"
+	Float64   Type = "<f8"
+	Complex64 Type = "<c8"
+	Int64     Type = "<i8"
 )
 
 // Writer streams arrays into an uncompressed npz archive, one after another.
@@ -46,7 +45,7 @@ func (w *Writer) Begin(name string, typ Type, shape ...int) {
 		return
 	}
 	_, isComplex, err := npyHeader{descr: string(typ)}.element()
-	known := slices.Contains([]Type{Float32, Float64, Complex64, Complex128, Int64}, typ)
+	known := slices.Contains([]Type{Float32, Float64, Complex64, Int64}, typ)
 	if err != nil || !known || name == "" || slices.Contains(w.names, name) || len(shape) > maxAxes || len(shape) > 0 && slices.Min(shape) < 0 {
 		w.err = fmt.Errorf("cannot write array %q of type %q and shape %s: it needs a name of its own, a known type and a valid shape", name, typ, formatShape(shape))
 		return
@@ -78,10 +77,7 @@ func (w *Writer) Float32s(values []float32) { appendValues(w, values) }
 // Float64s appends values to the current array, converted to its type.
 func (w *Writer) Float64s(values []float64) { appendValues(w, values) }
 
-// Ints appends values to the current array, converted to its type.
-func (w *Writer) Ints(values []int) { appendValues(w, values) }
-
-func appendValues[T float32 | float64 | int](w *Writer, values []T) {
+func appendValues[T float32 | float64](w *Writer, values []T) {
 	if w.err == nil && len(values) > w.missing {
 		w.err = errors.New("more values were written than the array's shape holds")
 	}
@@ -96,7 +92,7 @@ func appendValues[T float32 | float64 | int](w *Writer, values []T) {
 			for _, v := range chunk {
 				b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v)))
 			}
-		case Float64, Complex128:
+		case Float64:
 			for _, v := range chunk {
 				b = binary.LittleEndian.AppendUint64(b, math.Float64bits(float64(v)))
 			}
