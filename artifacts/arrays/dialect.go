@@ -106,6 +106,8 @@ func findDialect(t textFile) (d dialect, err error) {
 // lonePair matches a line that is either one number or two.
 var lonePair = regexp.MustCompile(`^[+-]?\d+(?:,(\d+)([eE][+-]?\d+)?)?$`)
 
+var errCommas = errors.New(`is either two numbers or one with a decimal comma; set decimal (--decimal) to "point" or "comma"`)
+
 // settleCommas decides between spaces and commas as the separator, for a file
 // whose lines look like 1,5.
 func settleCommas(t textFile) (byte, error) {
@@ -122,14 +124,19 @@ func settleCommas(t textFile) (byte, error) {
 		switch {
 		case m == nil && share < 1:
 			cells := splitCells(nil, line, ',')
-			headed = doubt.number == 0 && len(cells) == 2 && count(cells, isWord) == 2 && !strings.Contains(line, ", ")
+			headed = headed && (isUnits(cells) || slices.ContainsFunc(cells, isNumber)) ||
+				doubt.number == 0 && len(cells) == 2 && count(cells, isWord) == 2 && !strings.Contains(line, ", ")
 			return nil
+		case headed && t.Decimal != "comma" && (m != nil || line[0] == ','):
+			separator = ','
+		case m == nil && line[0] == ',' && isWhole(line[1:]):
+			return nil // a fraction, or a pair that lacks its first number
 		case m == nil:
 			separator = best
 		case m[1] == "":
 			// A whole number alone on its line: there is one column.
 			separator = ' '
-		case t.Decimal == "point" || t.Decimal == "" && headed:
+		case t.Decimal == "point":
 			separator = ','
 		case t.Decimal == "comma" || len(m[1]) > 1 && m[1][0] == '0':
 			separator = ' '
@@ -147,7 +154,7 @@ func settleCommas(t textFile) (byte, error) {
 	case doubt.number == 0:
 		return ' ', nil
 	}
-	return 0, fmt.Errorf(`line %d: %.40q is either two numbers or one with a decimal comma; set decimal (--decimal) to "point" or "comma"`, doubt.number, doubt.text)
+	return 0, fmt.Errorf(`line %d: %.40q %w`, doubt.number, doubt.text, errCommas)
 }
 
 // findTable finds where the numbers start, below headings and beside labels.
@@ -163,8 +170,28 @@ func (d *dialect) findTable(lines []sampleLine) {
 	body := func(from int) [][]string { return rows[from : last+1] }
 	d.labels = max(0, slices.IndexFunc(rows[last], func(cell string) bool { return cell != "" && !isWord(cell) }))
 	first := 0
-	for first < last && d.isHeading(rows[first], len(rows[last])) {
-		first++
+	skipHeadings := func() {
+		for first < last && d.isHeading(rows[first], len(rows[last])) {
+			first++
+		}
+	}
+	skipHeadings()
+	// Without its row of units, the table has the names right above the data.
+	for i := 1; i <= first && i < last; i++ {
+		if len(rows[i-1]) >= max(len(rows[i]), len(rows[i+1])) && slices.ContainsFunc(rows[i-1], isWord) && isUnits(rows[i]) {
+			rows, lines = slices.Delete(rows, i, i+1), slices.Delete(lines, i, i+1)
+			first, last = i, last-1
+			skipHeadings()
+			break
+		}
+	}
+	// Below the names, a row with a number is data, however mistyped the rest.
+	from := first
+	for from > 0 && slices.ContainsFunc(rows[from-1], isNumber) {
+		from--
+	}
+	if from > 0 && d.namesColumns(rows[from-1], len(rows[last])) && (d.separator != ' ' || len(rows[from]) <= len(rows[last])) {
+		first = from
 	}
 	for column := range d.labels {
 		if slices.ContainsFunc(body(first), func(row []string) bool { return column < len(row) && isValue(row[column]) }) || first == last && rows[last][column] == "" {
@@ -190,6 +217,12 @@ func (d *dialect) findTable(lines []sampleLine) {
 		d.width--
 	}
 	d.remarks = first > 0 && len(rows[first-1]) > d.labels+d.width
+}
+
+// namesColumns reports whether a heading has a name for each column. Between
+// spaces, one with more words than that is a title.
+func (d *dialect) namesColumns(row []string, width int) bool {
+	return len(row) == width && count(row, isWord) > 0 || len(row) > width && d.separator != ' '
 }
 
 // isHeading reports whether a row above the data is a title or names columns.

@@ -102,9 +102,11 @@ func markEvidence(cell string) (point, comma, differ bool) {
 }
 
 // isValue reports whether a cell is a number, or stands for a missing one.
-func isValue(cell string) bool {
+func isValue(cell string) bool { return isNumber(cell) || isMissing(cell) }
+
+func isNumber(cell string) bool {
 	point, comma, _ := markEvidence(cell)
-	return point || comma || isMissing(cell)
+	return point || comma
 }
 
 func isMissing(cell string) bool {

@@ -33,7 +33,11 @@ type Operator struct {
 // whose trailing axes are the field, each flattened or not. fieldShape may be
 // nil if the field is not flattened, and dataShape may always be nil.
 func (s Source) Operator(fieldShape, dataShape []int) (*Operator, error) {
-	return read(s, func(c content) (*Operator, error) {
+	fits := func(found []int) bool {
+		_, err := s.findLayout(found, fieldShape, dataShape)
+		return err == nil
+	}
+	return read(s, fits, func(c content) (*Operator, error) {
 		l, err := s.findLayout(c.shape(), fieldShape, dataShape)
 		if err != nil {
 			return nil, err

@@ -12,7 +12,11 @@ import (
 // [case, shape...]. The file may hold one case or count them along its first or
 // last axis, and each may be flattened. Axes of length one are ignored.
 func (s Source) Cases(shape []int, isComplex bool) (*Array, error) {
-	return read(s, func(c content) (*Array, error) {
+	fits := func(found []int) bool {
+		_, err := s.findReading(found, shape)
+		return err == nil || errors.Is(err, ErrAmbiguous)
+	}
+	return read(s, fits, func(c content) (*Array, error) {
 		if err := checkWanted(shape); err != nil {
 			return nil, err
 		}
@@ -42,7 +46,7 @@ func (s Source) Fields(rows, cols int) (*Array, error) {
 	if rows != 0 || cols != 0 {
 		return s.Cases([]int{rows, cols}, false)
 	}
-	return read(s, func(c content) (*Array, error) {
+	return read(s, nil, func(c content) (*Array, error) {
 		a, err := c.toReal()
 		if err != nil {
 			return nil, err
@@ -57,7 +61,7 @@ func (s Source) Fields(rows, cols int) (*Array, error) {
 
 // Table reads a real array as [rows, columns]. A vector is one column.
 func (s Source) Table() (*Array, error) {
-	return read(s, func(c content) (*Array, error) {
+	return read(s, nil, func(c content) (*Array, error) {
 		a, err := c.toReal()
 		if err != nil || len(a.Shape) == 2 {
 			return a, err

@@ -46,8 +46,14 @@ func damaged(err error) error {
 }
 
 // read hands the source's array to interpret, and names the source in any error.
-func read[T any](s Source, interpret func(content) (*T, error)) (*T, error) {
+// If the caller expects certain shapes, fits tells them from others.
+func read[T any](s Source, fits func(shape []int) bool, interpret func(content) (*T, error)) (*T, error) {
 	c, array, err := s.load()
+	if errors.Is(err, errCommas) && fits != nil {
+		if settled, ok := s.settleByShape(fits); ok {
+			c, err = settled, nil
+		}
+	}
 	var result *T
 	if err == nil {
 		result, err = interpret(c)
@@ -59,6 +65,25 @@ func read[T any](s Source, interpret func(content) (*T, error)) (*T, error) {
 		return nil, fmt.Errorf("%s, array %q: %w", s.Name, array, err)
 	}
 	return nil, fmt.Errorf("%s: %w", s.Name, err)
+}
+
+// settleByShape reads a text whose lines look like 1,5 as two columns and as one,
+// and returns the reading that fits, if just one does.
+func (s Source) settleByShape(fits func(shape []int) bool) (content, bool) {
+	var fitting []content
+	for _, s.Decimal = range []string{"point", "comma"} {
+		c, _, err := s.load()
+		if err != nil {
+			return content{}, false
+		}
+		if fits(c.shape()) {
+			fitting = append(fitting, c)
+		}
+	}
+	if len(fitting) != 1 {
+		return content{}, false
+	}
+	return fitting[0], true
 }
 
 // load returns a non-empty array of finite numbers, and its name if it has one.

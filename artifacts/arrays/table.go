@@ -72,6 +72,10 @@ func count(cells []string, is func(string) bool) (n int) {
 func (d dialect) rows(t textFile, use func(number int, cells []string) error) error {
 	var cells []string
 	return t.lines(func(number int, line string) error {
+		// In a table of one column, this is how pandas writes a missing value.
+		if line == `""` && d.labels+d.width == 1 {
+			return d.badCell("", 1, false)
+		}
 		if number < d.firstLine {
 			return nil
 		}

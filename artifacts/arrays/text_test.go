@@ -22,6 +22,18 @@ var tables = map[string]string{
 	"title and header":   "Shot 47238, 2 March\n\nleft,middle (V),\"a, b\"\n" + cleanTable,
 	"code page":          "\xb5V,\xb0C,d\xe9bit\n" + cleanTable,
 	"numeric header":     "angle,10,20\n" + cleanTable,
+	"units":              "a,b,c\nm/s,-,1\n" + cleanTable,
+	"units, all dashes":  "Shot 4\na,b,c\n-,-,-\n" + cleanTable,
+	"units in brackets":  "a;b;c\n[-];(1/s);[1]\n1,5;-2;0,003\n1234,5;5;6\n",
+	"units, mostly 1":    "a b c\n1 1 kg/m^3\n1.5 -2 0.003\n1234.5 5 6\n",
+	"units, some empty":  "a,b,c\n-,,\n" + cleanTable,
+	"units, unknown":     "a,b,c\n-,furlongs,-\n" + cleanTable,
+	"units, code page":   "a,b,c\n1,\xb5V,n/a\n" + cleanTable,
+	"units and index":    ",a,b,c\n,m,1/s,\n0,1.5,-2,0.003\n1,1234.5,5,6\n",
+	"units and labels":   "name,a,b,c\n-,-,-,-\nfirst,1.5,-2,0.003\nsecond,1234.5,5.0,6.0\n",
+	"units and remarks":  "a,b,c,note\n-,m,-,\n1.5,-2,0.003,checked twice\n1234.5,5,6,\n",
+	"titles and spaces":  "Measured in the large tank\nShot 47238\n1.5 -2 0.003\n1234.5 5 6\n",
+	"preamble":           "operator,Ann\nshot,47238\na,b,c\n" + cleanTable,
 	"comments":           "# made by savetxt\n1.5,-2,0.003\n% half way\n1234.5,5,6\n",
 	"semicolons":         "sep=;\n1,5;-2;0,003\n1.234,5;5;6\n",
 	"tabs and commas":    "1,5\t-2\t0,003\n1\u00a0234,5\t5\t6\n",
@@ -96,6 +108,13 @@ func TestCommasAndPoints(t *testing.T) {
 		{"1,5\n2\n", "", []float64{1.5, 2}},
 		{"1,5\n2,-3\n", "", []float64{1, 5, 2, -3}},
 		{"x,y\n1,5\n2,3\n", "", []float64{1, 5, 2, 3}},
+		{"x,y\n-,-\n1,5\n2,3\n", "", []float64{1, 5, 2, 3}},
+		{"x,y\nm,1\n1,5\n2,3\n", "", []float64{1, 5, 2, 3}},
+		{"x,y\n1,1\n0.5,3\n", "", []float64{1, 1, 0.5, 3}},
+		{"x,y\nm,m\n1,1\n0.5,3\n", "", []float64{1, 1, 0.5, 3}},
+		{"t,y\n,m\n1,0.5\n2,3\n", "", []float64{1, 0.5, 2, 3}},
+		{"sound speed\n-\n1,5\n2,3\n", "", []float64{1.5, 2.3}},
+		{"Tank\nShot 4\n1.5\n2.5\n", "", []float64{1.5, 2.5}},
 		{"1,234.5\n2,345.5\n", "", []float64{1, 234.5, 2, 345.5}},
 		{"1,234,567\n", "", []float64{1, 234, 567}},
 		{"0,1\n0.5,0.25\n", "", []float64{0, 1, 0.5, 0.25}},
@@ -112,6 +131,40 @@ func TestCommasAndPoints(t *testing.T) {
 		if got, err := s.Table(); err != nil || !slices.Equal(got.Values, c.want) {
 			t.Errorf("%+v: got %v, %v", c, got, err)
 		}
+	}
+}
+
+func TestTheExpectedShapeSettlesCommas(t *testing.T) {
+	const text = "1,2\n3,4\n5,6\n"
+	pairs, decimals := []float64{1, 2, 3, 4, 5, 6}, []float64{1.2, 3.4, 5.6}
+	for _, c := range []struct {
+		shape    []int
+		caseAxis string
+		want     []float64 // nil if both readings fit, or neither
+	}{
+		{[]int{2}, "", pairs},
+		{[]int{3, 2}, "", pairs},
+		{[]int{1}, "", decimals},
+		{[]int{3}, "first", decimals},
+		{[]int{3}, "", nil},
+		{[]int{4}, "", nil},
+	} {
+		s := Bytes("f", []byte(text))
+		s.CaseAxis = c.caseAxis
+		got, err := s.Cases(c.shape, false)
+		if c.want == nil {
+			wantError(t, err, "line 1", "either two numbers or one")
+		} else if err != nil || !slices.Equal(got.Values, c.want) {
+			t.Errorf("%+v: got %v, %v", c, got, err)
+		}
+	}
+	_, err := Bytes("f", []byte("1,2\n3,4\n")).Cases([]int{2}, false)
+	wantError(t, err, "either two numbers or one")
+	_, err = Bytes("f", []byte(text)).Fields(0, 0)
+	wantError(t, err, "either two numbers or one")
+	op, err := Bytes("f", []byte(text)).Operator([]int{1, 2}, nil)
+	if err != nil || op.Rows != 3 || float64(op.Values[5])*op.Scale != 6 {
+		t.Errorf("the operator is %+v, %v", op, err)
 	}
 }
 
@@ -154,6 +207,25 @@ func TestBadText(t *testing.T) {
 		"1.5,2\n,5":                       "line 2: column 1",
 		"1.5,2\noops,5":                   "line 2: column 1",
 		"1.5,,3\n4,5,6":                   "line 1: column 2",
+		"x,y\n-,1\n4.5,5":                 "line 2: column 1",
+		"x,y\n-,2.5\n4.5,5":               "line 2: column 1",
+		"x,y\nNA,NA\n4.5,5":               "line 2: column 1",
+		"x,y\noops,1\n4.5,5":              "line 2: column 1",
+		"x,y\nm,2.5\n4.5,5":               "line 2: column 1",
+		"x,y,z\noops,bad,3\n4.5,5,6":      "line 2: column 1",
+		"x,y\n-,-\n-,-\n4.5,5":            "line 3: column 1",
+		"x,y\nm,m\noops,2\n4.5,5":         "line 3: column 1",
+		"x,y\n4.5,5\n-,-\n4.5,5":          "line 3: column 1",
+		"-,-\n4.5,5":                      "line 1: column 1",
+		"Shot\n-,-\n4.5,5":                "line 2: column 1",
+		"x,y\n,2\n3,4":                    "line 2: column 1",
+		",2\n3,4":                         "either two numbers or one",
+		"x,y\n1\n3,4":                     "line 3: found 2 values, expected 1",
+		"x,y\nabout 0.25,2\n3,4":          "line 2: column 1",
+		"x,y,z\noops,2\n4.5,5,6":          "as on line 2",
+		",a,b\n0,oops,bad\n1,4.5,5":       "line 2",
+		"x,y\noops,2\nbad,3\n4.5,5":       "line 2: column 1",
+		"x\n\"\"\n1.5\n2.5":               "line 2: column 1",
 		"1.5,1e999":                       "finite",
 		"1.5,2\n3,4\nTotal,6":             "line 3",
 		"1.5;2\n3,5;4":                    "one mark throughout",
