@@ -30,6 +30,8 @@ type inventory struct {
 	manifests   map[Digest]*Manifest // nil for a blob that is none
 	results     []Listing            // most recently used first
 	checkpoints []Listing
+	// err says that a manifest could not be read, so that what it needs is unknown.
+	err error
 }
 
 // files calls visit for each file under a folder whose name is a hash.
@@ -81,7 +83,10 @@ func (s *Store) inventory() (*inventory, error) {
 func (inv *inventory) manifest(d Digest) *Manifest {
 	m, known := inv.manifests[d]
 	if size, present := inv.blobs[d]; !known && present && size <= maxManifest {
-		if data, _ := os.ReadFile(inv.store.path(blobName(d))); bytes.HasPrefix(data, []byte(`{"format":`)) {
+		data, err := os.ReadFile(inv.store.path(blobName(d)))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			inv.err = fmt.Errorf("cannot tell what the results need, so nothing was removed: %w", err)
+		} else if bytes.HasPrefix(data, []byte(`{"format":`)) {
 			if parsed, err := parseManifest(data); err == nil {
 				m = &parsed
 			}
@@ -177,6 +182,9 @@ func (s *Store) Collect(policy Policy) (c Collection, err error) {
 		return c, err
 	}
 	c, kept := inv.choose(policy, pinned)
+	if inv.err != nil {
+		return Collection{}, inv.err
+	}
 	if policy.DryRun {
 		return c, nil
 	}

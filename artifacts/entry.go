@@ -32,15 +32,18 @@ type entry struct {
 	Origin   Origin `json:"origin"`
 }
 
+var errNewer = errors.New("upgrade vinet")
+
 func parseEntry(data []byte, k Key) (entry, error) {
 	var e entry
-	if err := json.Unmarshal(data, &e); err != nil {
+	switch err := json.Unmarshal(data, &e); {
+	case e.Format > format:
+		return entry{}, fmt.Errorf("it has format %d, and this vinet reads format %d: %w", e.Format, format, errNewer)
+	case err != nil:
 		return entry{}, err
-	}
-	if e.Format != format {
-		return entry{}, fmt.Errorf("it has format %d, and this vinet reads format %d", e.Format, format)
-	}
-	if e.Key != k || !isHash(e.Artifact) {
+	case e.Format != format:
+		return entry{}, errors.New("it states no format")
+	case e.Key != k || !isHash(e.Artifact):
 		return entry{}, errors.New("it names another key, or no artifact")
 	}
 	return e, nil
@@ -92,7 +95,7 @@ func (s *Store) Lookup(ctx context.Context, k Key) (*Artifact, error) {
 	}
 	local := e.Artifact != ""
 	if !local {
-		if e = s.fetchEntry(ctx, k); e.Artifact == "" {
+		if e, _ = s.fetchEntry(ctx, k); e.Artifact == "" {
 			return nil, ctx.Err()
 		}
 		e.Origin.Fetched = true

@@ -39,6 +39,7 @@ const (
 type remoteState struct {
 	down      atomic.Bool // a read failed
 	refusing  atomic.Bool // a write failed
+	newer     atomic.Bool // an entry of a newer format was reported
 	fetching  sync.Map    // Digest -> *sync.Mutex
 	uploaded  sync.Map    // name -> struct{}: known to be in the remote
 	corrupted sync.Map    // name -> struct{}: in the remote, but to be replaced
@@ -126,16 +127,23 @@ func (s *Store) fetchBlob(ctx context.Context, d Digest) error {
 	})
 }
 
-// fetchEntry returns a key's entry in the remote, or the zero entry.
-func (s *Store) fetchEntry(ctx context.Context, k Key) (e entry) {
+// fetchEntry returns a key's entry in the remote, or the zero entry. That is
+// also what stands for one of a newer format, which must be left as it is.
+func (s *Store) fetchEntry(ctx context.Context, k Key) (e entry, newer bool) {
 	_ = s.download(ctx, keyName(k), func(r io.Reader) error { // any failure is a miss
 		data, err := io.ReadAll(io.LimitReader(r, maxEntry))
 		if err == nil {
 			e, err = parseEntry(data, k)
 		}
-		return err
+		if newer = errors.Is(err, errNewer); !newer {
+			return err
+		}
+		if !s.remote.newer.Swap(true) {
+			s.log.Warn().Str("object", keyName(k)).AnErr("cause", err).Msg("the remote store has results that this vinet cannot read: computing them here")
+		}
+		return nil
 	})
-	return e
+	return e, newer
 }
 
 // Upload copies an artifact and those it carries to the remote, and then the
@@ -152,8 +160,8 @@ func (s *Store) Upload(ctx context.Context, k Key, a *Artifact) bool {
 	if !s.uploadArtifact(ctx, a) {
 		return false
 	}
-	if s.fetchEntry(ctx, k).Artifact == a.digest {
-		return true
+	if e, newer := s.fetchEntry(ctx, k); newer || e.Artifact == a.digest {
+		return !newer
 	}
 	data := entry{Key: k, Artifact: a.digest, Origin: a.origin}.encode()
 	return s.put(ctx, keyName(k), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))

@@ -50,9 +50,13 @@ func lockingUnsupported(err error) bool {
 	return errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.ENOLCK)
 }
 
-// begin starts the session, once.
+// begin starts the session, once, and marks a new store as one.
 func (s *Store) begin() error {
-	s.session.once.Do(func() { s.session.err = s.writeError(s.startSession()) })
+	s.session.once.Do(func() {
+		if s.session.err = s.writeError(s.startSession()); s.session.err == nil && !s.marked {
+			s.session.err = s.mark()
+		}
+	})
 	return s.session.err
 }
 
@@ -104,6 +108,9 @@ const foreignSessionLife = 7 * 24 * time.Hour
 func (s *Store) liveSessions() (dirs []string) {
 	entries, _ := os.ReadDir(s.path("sessions")) // absent in a new store
 	for _, e := range entries {
+		if !e.IsDir() {
+			continue
+		}
 		dir := s.path("sessions/" + e.Name())
 		if sessionAlive(dir) {
 			dirs = append(dirs, dir)

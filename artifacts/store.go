@@ -57,6 +57,7 @@ type Store struct {
 	dir     string
 	log     zerolog.Logger
 	options Options
+	marked  bool // it had a sound format file when it was opened
 	session session
 	remote  remoteState
 
@@ -70,22 +71,36 @@ func Open(dir string, options Options) (*Store, error) {
 	if options.Log != nil {
 		s.log = *options.Log
 	}
-	found, err := s.checkFormat()
-	if err != nil || options.Inspect {
+	var err error
+	if s.marked, err = s.checkFormat(); err != nil || options.Inspect {
 		return s, err
 	}
 	if err := s.begin(); err != nil {
-		return nil, err
-	}
-	if !found {
-		err := errors.Join(
-			s.WriteFile(".gitignore", []byte("*\n")),
-			s.WriteFile("format", fmt.Appendf(nil, "%s%d\n", formatPrefix, format)))
-		if err != nil {
-			return nil, errors.Join(err, s.Close())
-		}
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+// mark states the store's format, and hides the store from git unless its folder
+// has rules of its own. The session has started.
+func (s *Store) mark() error {
+	write := func(name, text string) error {
+		t, err := s.openTemp()
+		if err != nil {
+			return err
+		}
+		defer t.discard()
+		if _, err := io.WriteString(t, text); err != nil {
+			return err
+		}
+		return t.install(name)
+	}
+	if _, err := os.Lstat(s.path(".gitignore")); errors.Is(err, fs.ErrNotExist) {
+		if err := write(".gitignore", "*\n"); err != nil {
+			return err
+		}
+	}
+	return write("format", fmt.Sprintf("%s%d\n", formatPrefix, format))
 }
 
 // checkFormat reports whether the directory is marked as a store of this format.

@@ -189,3 +189,63 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestCollectionStopsAtAManifestItCannotRead(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, Options{})
+	manifest := s.path(blobName(commit(t, s, "a", nil).Digest()))
+	must(t, s.Close())
+	must(t, os.Remove(manifest))
+	if err := os.Symlink(manifest, manifest); err != nil { // a loop, which not even root can read
+		t.Skip(err)
+	}
+	s = open(t, dir, Options{Inspect: true})
+	if _, err := s.Collect(Policy{}); err == nil || !strings.Contains(err.Error(), manifest) {
+		t.Errorf("the collection gave %v", err)
+	}
+	if !s.HasBlob(Blob{Sum([]byte("a")), 1}) {
+		t.Error("the manifest's blob was removed")
+	}
+}
+
+func TestCollectionIgnoresStrayFiles(t *testing.T) {
+	s := open(t, t.TempDir(), Options{})
+	must(t, os.WriteFile(s.path("sessions/.DS_Store"), nil, 0o666))
+	_, err := s.Collect(Policy{})
+	must(t, err)
+}
+
+func TestAFolderKeepsItsOwnGitignore(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.WriteFile(dir+"/.gitignore", []byte("mine\n"), 0o666))
+	open(t, dir, Options{})
+	if data, err := os.ReadFile(dir + "/.gitignore"); string(data) != "mine\n" {
+		t.Errorf("it holds %q, %v", data, err)
+	}
+}
+
+func TestAStoreThatOnlyFetchesStatesItsFormat(t *testing.T) {
+	remote := &memoryRemote{objects: map[string][]byte{}}
+	s := open(t, t.TempDir(), Options{Remote: remote})
+	s.Upload(t.Context(), keyFor("a"), commit(t, s, "a", nil))
+
+	s = open(t, t.TempDir(), Options{Remote: remote, Inspect: true})
+	_, err := s.Lookup(t.Context(), keyFor("a"))
+	must(t, err)
+	if data, err := os.ReadFile(s.path("format")); string(data) != "vinet store 1\n" {
+		t.Errorf("the format file holds %q, %v", data, err)
+	}
+}
+
+func TestANewerEntryStaysInTheRemote(t *testing.T) {
+	const newer = `{"format":2,"artifact":{"digest":"?"}}`
+	key := keyFor("a")
+	remote := &memoryRemote{objects: map[string][]byte{keyName(key): []byte(newer)}}
+	s := open(t, t.TempDir(), Options{Remote: remote})
+	if a, err := s.Lookup(t.Context(), key); a != nil || err != nil {
+		t.Fatalf("the lookup gave %v, %v", a, err)
+	}
+	if s.Upload(t.Context(), key, commit(t, s, "a", nil)) || string(remote.objects[keyName(key)]) != newer {
+		t.Errorf("the remote holds %s", remote.objects[keyName(key)])
+	}
+}

@@ -23,6 +23,10 @@ func (s *Store) newTemp() (*temp, error) {
 	if err := s.begin(); err != nil {
 		return nil, err
 	}
+	return s.openTemp()
+}
+
+func (s *Store) openTemp() (*temp, error) {
 	f, err := os.OpenFile(s.session.tempName(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return nil, s.writeError(err)
