@@ -81,6 +81,10 @@ func (c *converter) assign(v cty.Value, dst reflect.Value) *valueError {
 		if err != nil {
 			return c.mismatch(v, t)
 		}
+		// A number's text has the digits that the key holds, and no others.
+		if v.Type() == cty.Number && math.Abs(toFloat(v)) < 1<<53 {
+			s = cty.StringVal(strconv.FormatFloat(unsignZero(toFloat(v)), 'f', -1, 64))
+		}
 		if enum := c.field.enum; enum != nil && !slices.Contains(enum, s.AsString()) {
 			return invalid("cannot be %q.%s", s.AsString(), suggest.Hint(s.AsString(), enum))
 		}
@@ -125,7 +129,7 @@ func (c *converter) assignNumber(v cty.Value, dst reflect.Value) *valueError {
 	}
 	switch {
 	case dst.CanFloat():
-		dst.SetFloat(x)
+		dst.SetFloat(unsignZero(x))
 	case x != math.Trunc(x):
 		return c.mismatch(v, dst.Type())
 	case math.Abs(x) < 1<<53 && dst.CanInt() && !dst.OverflowInt(int64(x)):
@@ -136,6 +140,14 @@ func (c *converter) assignNumber(v cty.Value, dst reflect.Value) *valueError {
 		return invalid("is out of range at %s.", formatNumber(x))
 	}
 	return nil
+}
+
+// unsignZero turns −0 into 0, which has the same key.
+func unsignZero(x float64) float64 {
+	if x == 0 {
+		return 0
+	}
+	return x
 }
 
 func isSequence(t cty.Type) bool { return t.IsTupleType() || t.IsListType() || t.IsSetType() }

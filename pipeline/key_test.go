@@ -1,6 +1,8 @@
 package pipeline_test
 
 import (
+	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -11,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/pipeline"
 )
 
 func TestMain(m *testing.M) {
@@ -44,6 +47,39 @@ func TestWhatEntersAKey(t *testing.T) {
 		}
 	}
 }
+
+func TestEqualKeysMeanEqualSettings(t *testing.T) {
+	dir := t.TempDir()
+	for _, bodies := range [][2]string{
+		{"level = 0", "level = -0"},
+		{"seed = 0", "seed = -0"},
+		{"seed = 0.3333333333333333", "seed = 1 / 3"},
+	} {
+		var keys [2]artifacts.Key
+		var settings [2]string
+		for i, body := range bodies {
+			registry := registry(pipeline.Type{Name: "echo", Settings: &echo{}, Values: []string{"settings"}})
+			p, err := load(t, dir, "stage \"echo\" \"e\" {\n"+body+"\n}\n", registry)
+			must(t, err)
+			store, err := artifacts.Open(t.TempDir(), artifacts.Options{})
+			must(t, err)
+			result, err := p.Run(t.Context(), store, pipeline.RunOptions{})
+			must(t, errors.Join(err, store.Close()))
+			keys[i], settings[i] = result.Stages[0].Key, string(result.Stages[0].Artifact.Values()["settings"])
+		}
+		if keys[0] != keys[1] || settings[0] != settings[1] {
+			t.Errorf("%q have the keys %.8s and the settings %s", bodies, keys, settings)
+		}
+	}
+}
+
+// echo gives its own settings.
+type echo struct {
+	Level float64       `hcl:"level" default:"1"`
+	Seed  pipeline.Seed `hcl:"seed" default:"1"`
+}
+
+func (s *echo) Run(_ context.Context, job *pipeline.Job) error { return job.SetValue("settings", s) }
 
 // A spelling is a value written plainly, which identifies it, and written otherwise.
 type spelling struct{ plain, fancy string }

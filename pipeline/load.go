@@ -60,6 +60,19 @@ func Load(path string, registry *Registry, options LoadOptions) (*Pipeline, erro
 	return load(s, registry, map[string]*input{})
 }
 
+// Files returns the paths of the pipeline file, its variable files and the files
+// that its settings name.
+func (p *Pipeline) Files() []string {
+	paths := []string{p.source.Path}
+	for _, f := range p.source.VarFiles {
+		paths = append(paths, f.Path)
+	}
+	for _, name := range sortedKeys(p.inputs) {
+		paths = append(paths, p.inputs[name].path)
+	}
+	return paths
+}
+
 // A loader builds a pipeline, gathering its faults.
 type loader struct {
 	*Pipeline

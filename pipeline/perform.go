@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/vinet-project/vinet/artifacts"
@@ -53,6 +54,7 @@ func (r *run) perform(ctx context.Context, t *task) []outcome {
 	elapsed := time.Since(start) / time.Duration(len(steps))
 	_, damaged := errors.AsType[*artifacts.DamagedError](err)
 	_, unwritable := errors.AsType[*artifacts.WriteError](err)
+	_, system := errors.AsType[syscall.Errno](err) // such as a failed read, which may pass
 	for i, st := range steps {
 		if i < len(results) {
 			*open[i] = outcome{artifact: results[i], elapsed: elapsed}
@@ -61,7 +63,7 @@ func (r *run) perform(ctx context.Context, t *task) []outcome {
 		// A worker reports damage only by dropping the blob.
 		damaged := damaged || t.delegated && slices.ContainsFunc(ancestry(st.inputs), func(n *node) bool { return !n.artifact.Load().Complete() })
 		*open[i] = outcome{err: err, elapsed: elapsed, damagedInput: damaged}
-		if ctx.Err() == nil && !damaged && !unwritable && !t.delegated && r.Verify == nil {
+		if ctx.Err() == nil && !damaged && !unwritable && !system && !t.delegated && r.Verify == nil {
 			r.store.DropCheckpoint(st.result.Key) // it leads to the same failure
 		}
 	}

@@ -92,8 +92,12 @@ func (p *Pipeline) Run(ctx context.Context, store *artifacts.Store, options RunO
 		return nil, err
 	}
 	result := &Result{Variables: p.Variables()}
+	read := nodes
+	if options.Executor != nil {
+		read = p.nodes // a worker checks the whole pipeline, and may not see its files
+	}
 	for pass, again := 1, true; again; pass++ {
-		if err := p.prepare(nodes, store); err != nil {
+		if err := p.prepare(read, store); err != nil {
 			r.uploads.Wait()
 			return nil, err
 		}

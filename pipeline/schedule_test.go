@@ -1,19 +1,25 @@
 package pipeline_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/vinet-project/vinet/artifacts"
+	"github.com/vinet-project/vinet/artifacts/remote"
 	"github.com/vinet-project/vinet/pipeline"
 )
 
@@ -227,4 +233,92 @@ func TestAWorkerNeedsOnlyTheStore(t *testing.T) {
 	if len(tasks) != 1 || tasks[0].Resources != (pipeline.Resources{Memory: 2 << 30, Time: 26 * time.Hour}) {
 		t.Errorf("the tasks are %+v", tasks)
 	}
+}
+
+func TestOnlyAStagesOwnFaultCostsItsCheckpoint(t *testing.T) {
+	for fault, want := range map[error]bool{
+		errors.New("diverged"): false,
+		&fs.PathError{Op: "read", Path: "blob", Err: syscall.EIO}: true,
+	} {
+		dir, text := t.TempDir(), `stage "probe" "p" { id = 0 }`
+		_, err := runProbes(t, dir, text, pipeline.RunOptions{}, func(jobs []*pipeline.Job) error {
+			return errors.Join(jobs[0].SaveCheckpoint(func(io.Writer) error { return nil }), fault)
+		})
+		if !errors.Is(err, fault) {
+			t.Fatal(err)
+		}
+		var found bool
+		_, err = runProbes(t, dir, text, pipeline.RunOptions{}, func(jobs []*pipeline.Job) (err error) {
+			found, err = jobs[0].LoadCheckpoint(func(io.Reader) error { return nil })
+			return err
+		})
+		if must(t, err); found != want {
+			t.Errorf("after %q, a checkpoint is found: %v", fault, found)
+		}
+	}
+}
+
+// openShared opens a new store whose remote is a folder.
+func openShared(t *testing.T, folder string) *artifacts.Store {
+	r, err := remote.Open("file:///" + strings.TrimPrefix(filepath.ToSlash(folder), "/"))
+	must(t, err)
+	store, err := artifacts.Open(t.TempDir(), artifacts.Options{Remote: r})
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	return store
+}
+
+func TestAWorkerGetsAFetchedInputThatTheRemoteHasLost(t *testing.T) {
+	folder := t.TempDir()
+	p, err := load(t, t.TempDir(), `
+		stage "text" "near" { text = "1" }
+		stage "text" "far" {
+			inputs = [stage.text.near]
+			resources {}
+		}`, registry())
+	must(t, err)
+	store, worker := openShared(t, folder), openShared(t, folder)
+	for _, s := range []*artifacts.Store{openShared(t, folder), store} {
+		result, err := p.Run(t.Context(), s, pipeline.RunOptions{Targets: []string{"stage.text.near"}})
+		must(t, err)
+		must(t, result.Stages[0].Artifact.Copy(io.Discard, "text"))
+	}
+	must(t, os.RemoveAll(folder))
+	_, err = p.Run(t.Context(), store, pipeline.RunOptions{Executor: executorFunc(func(ctx context.Context, task pipeline.Task) error {
+		return pipeline.Work(ctx, worker, registry(), task.Spec, pipeline.RunOptions{})
+	})})
+	must(t, err)
+}
+
+// A reader reads its file while the pipeline is checked.
+type reader struct {
+	Path pipeline.File `hcl:"path"`
+}
+
+func (s *reader) Validate(v *pipeline.Validation) {
+	if r, err := s.Path.Open(); err != nil || r.Close() != nil {
+		v.Errorf("path", "%v.", err)
+	}
+}
+
+func (*reader) Run(context.Context, *pipeline.Job) error { return nil }
+
+func TestAWorkerNeedsNoFileOfAStageOutsideTheTargets(t *testing.T) {
+	dir, folder := t.TempDir(), t.TempDir()
+	must(t, os.WriteFile(dir+"/in.txt", []byte("ab"), 0o644))
+	types := registry(pipeline.Type{Name: "reader", Settings: &reader{}})
+	p, err := load(t, dir, `
+		stage "reader" "other" { path = "in.txt" }
+		stage "text" "far" {
+			resources {}
+		}`, types)
+	must(t, err)
+	worker := openShared(t, folder)
+	_, err = p.Run(t.Context(), openShared(t, folder), pipeline.RunOptions{
+		Targets: []string{"stage.text.far"},
+		Executor: executorFunc(func(ctx context.Context, task pipeline.Task) error {
+			return cmp.Or(os.Remove(dir+"/in.txt"), pipeline.Work(ctx, worker, types, task.Spec, pipeline.RunOptions{}))
+		}),
+	})
+	must(t, err)
 }

@@ -118,9 +118,7 @@ func (r *run) describeTask(ctx context.Context, t *task, steps []*step) (Task, e
 	for _, n := range ancestry(nodes) {
 		if a := n.artifact.Load(); a != nil {
 			s.Inputs[n.address] = a.Digest()
-			if !a.Origin().Fetched {
-				r.store.Upload(ctx, n.key(), a)
-			}
+			r.store.Upload(ctx, n.key(), a) // even if it was fetched: the remote may have lost it since
 		}
 	}
 	for name, in := range r.inputs {
