@@ -117,6 +117,7 @@ func (a *app) cacheVerifyCommand() *cobra.Command {
 
 type collectFlags struct {
 	olderThan, maxSize string
+	byAge, bySize      bool // those flags are given, even if empty
 	keep               []string
 	dryRun             bool
 }
@@ -138,6 +139,7 @@ func (a *app) cacheCollectCommand() *cobra.Command {
 				return fmt.Errorf("unexpected argument %q: to keep only what a pipeline needs, write --keep %[1]s", args[0])
 			}
 			f.keep = append(f.keep, args...) // as a shell expands --keep *.hcl
+			f.byAge, f.bySize = cmd.Flags().Changed("older-than"), cmd.Flags().Changed("max-size")
 			return a.collect(cmd.Context(), store, f)
 		}),
 	}
@@ -152,7 +154,7 @@ func (a *app) cacheCollectCommand() *cobra.Command {
 func (a *app) collect(ctx context.Context, store *artifacts.Store, f collectFlags) error {
 	policy := artifacts.Policy{DryRun: f.dryRun, Keep: map[artifacts.Key]bool{}}
 	var cutoff time.Time
-	if f.olderThan != "" {
+	if f.byAge {
 		age, err := units.ParseDuration(f.olderThan)
 		if err != nil {
 			return fmt.Errorf("--older-than: %w", err)
@@ -160,7 +162,7 @@ func (a *app) collect(ctx context.Context, store *artifacts.Store, f collectFlag
 		cutoff = time.Now().Add(-age)
 		policy.Drop = func(l artifacts.Listing) bool { return l.Used.Before(cutoff) }
 	}
-	if f.maxSize != "" {
+	if f.bySize {
 		size, err := units.ParseSize(f.maxSize)
 		if err != nil {
 			return fmt.Errorf("--max-size: %w", err)
@@ -179,8 +181,8 @@ func (a *app) collect(ctx context.Context, store *artifacts.Store, f collectFlag
 		if plan == nil {
 			return err
 		}
-		for _, s := range plan.Stages {
-			policy.Keep[s.Key] = true
+		for _, key := range history.Keys(store, plan) {
+			policy.Keep[key] = true
 		}
 	}
 	c, err := store.Collect(policy)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -50,16 +51,20 @@ func (a *app) exportCommand() *cobra.Command {
 				}
 				grid = solvers.Grid{Rows: shape[0], Cols: shape[1]}
 			}
-			if err := checkOutput(to, args[0]); err != nil {
+			p, err := a.load(args[0])
+			if err != nil {
 				return err
 			}
-			result, done, err := a.finished(cmd.Context(), args[0], args[1])
+			if err := checkOutput(to, p.Files()...); err != nil {
+				return err
+			}
+			result, done, err := a.finished(cmd.Context(), p, args[0], args[1])
 			if err != nil {
 				return err
 			}
 			defer done()
 			if result.Kind() == "report" && grid == (solvers.Grid{}) {
-				return a.exportReport(cmd.Context(), result, args[0], to)
+				return a.exportReport(cmd.Context(), p, result, args[0], to)
 			}
 			return writeAtomically(to, func(w io.Writer) error { return stages.Export(w, result, grid) })
 		},
@@ -98,7 +103,7 @@ func checkOutput(path string, inputs ...string) error {
 }
 
 // writeAtomically leaves at path either all that write writes or what was there
-// before. It creates the folder if need be.
+// before. It creates the folder if need be, and keeps an old file's permissions.
 func writeAtomically(path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
@@ -108,13 +113,24 @@ func writeAtomically(path string, write func(io.Writer) error) error {
 		return fmt.Errorf("%s is a folder; name a file in it", path)
 	}
 	if err == nil && !info.Mode().IsRegular() {
-		return writeThrough(path, os.O_WRONLY, write) // a pipe or a device, which must not be replaced
+		file, err := os.OpenFile(path, os.O_WRONLY, 0) // a pipe or a device, which must not be replaced
+		if err != nil {
+			return err
+		}
+		return errors.Join(writeBuffered(file, write), file.Close())
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 		return err
 	}
-	partial := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
-	if err = writeThrough(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, write); err == nil {
+	partial := filepath.Join(filepath.Dir(path), "vinet-"+rand.Text()+".partial")
+	file, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return fmt.Errorf("%s was not written: %w", path, errors.Unwrap(err))
+	}
+	if info != nil {
+		_ = file.Chmod(info.Mode()) // not every file system has permissions
+	}
+	if err = errors.Join(writeBuffered(file, write), file.Sync(), file.Close()); err == nil {
 		err = os.Rename(partial, path)
 	}
 	if err != nil {
@@ -124,14 +140,10 @@ func writeAtomically(path string, write func(io.Writer) error) error {
 	return nil
 }
 
-func writeThrough(path string, flags int, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, flags, 0o666)
-	if err != nil {
+func writeBuffered(w io.Writer, write func(io.Writer) error) error {
+	buffered := bufio.NewWriterSize(w, 1<<18)
+	if err := write(buffered); err != nil {
 		return err
 	}
-	buffered := bufio.NewWriterSize(file, 1<<18)
-	if err = write(buffered); err == nil {
-		err = buffered.Flush()
-	}
-	return errors.Join(err, file.Close())
+	return buffered.Flush()
 }

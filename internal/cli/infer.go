@@ -77,8 +77,11 @@ A warning names those cases, counting from 0. It does not change the exit status
 const maxResultBytes = 16 << 30
 
 func (a *app) infer(cmd *cobra.Command, in *inference) error {
-	if in.options.Samples < 0 || in.options.Threads < 0 {
-		return fmt.Errorf("--samples and --threads must not be negative")
+	switch {
+	case in.options.Samples < 0:
+		return fmt.Errorf("--samples must be at least 0, not %d", in.options.Samples)
+	case in.options.Threads < 0 || in.options.Threads > maxThreads:
+		return fmt.Errorf("--threads must be from 1 to %d, not %d", maxThreads, in.options.Threads)
 	}
 	if err := cmp.Or(in.source.Validate(), checkOutput(in.out, in.model, in.source.Name)); err != nil {
 		return err

@@ -47,21 +47,27 @@ func (a *app) lookup(ctx context.Context, file string, options pipeline.PlanOpti
 	if err != nil {
 		return nil, nil, nil, err
 	}
+	store, plan, err := a.plan(ctx, p, options)
+	return p, store, plan, err
+}
+
+// plan opens the store and plans a pipeline. The caller calls closeStore.
+func (a *app) plan(ctx context.Context, p *pipeline.Pipeline, options pipeline.PlanOptions) (*artifacts.Store, *pipeline.Result, error) {
 	store, err := a.openStore(artifacts.Options{Inspect: true})
 	if err != nil {
-		return nil, nil, nil, err
+		return nil, nil, err
 	}
 	plan, err := p.Plan(ctx, store, options)
 	if plan == nil || err != nil && len(options.Targets) == 0 { // a faulty output does not concern a target
 		a.closeStore(store)
-		return nil, nil, nil, err
+		return nil, nil, err
 	}
-	return p, store, plan, nil
+	return store, plan, nil
 }
 
 // finished returns the stored result of one stage, and a function that ends its use.
-func (a *app) finished(ctx context.Context, file, address string) (*artifacts.Artifact, func(), error) {
-	p, store, plan, err := a.lookup(ctx, file, pipeline.PlanOptions{Targets: []string{address}, Shallow: true})
+func (a *app) finished(ctx context.Context, p *pipeline.Pipeline, file, address string) (*artifacts.Artifact, func(), error) {
+	store, plan, err := a.plan(ctx, p, pipeline.PlanOptions{Targets: []string{address}, Shallow: true})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -102,7 +102,7 @@ func reportName(file, address string) string {
 
 // exportReport saves the part of a report that the path's extension asks for,
 // or all of it in a folder.
-func (a *app) exportReport(ctx context.Context, drawing *artifacts.Artifact, file, path string) error {
+func (a *app) exportReport(ctx context.Context, p *pipeline.Pipeline, drawing *artifacts.Artifact, file, path string) error {
 	extension := strings.ToLower(filepath.Ext(path))
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		extension = ""
@@ -113,7 +113,7 @@ func (a *app) exportReport(ctx context.Context, drawing *artifacts.Artifact, fil
 		return fmt.Errorf("%s: a report is saved as .html, its table as .csv, .md or .tex, and its figures in a folder", path)
 	}
 	files := []report.File{{Name: "report.html", Write: func(w io.Writer) error {
-		_, store, plan, err := a.lookup(ctx, file, pipeline.PlanOptions{Shallow: true})
+		store, plan, err := a.plan(ctx, p, pipeline.PlanOptions{Shallow: true})
 		if err != nil {
 			return err
 		}
@@ -136,7 +136,10 @@ func (a *app) exportReport(ctx context.Context, drawing *artifacts.Artifact, fil
 			return writeAtomically(path, f.Write)
 		}
 		if extension == "" {
-			if err := cmp.Or(ctx.Err(), writeAtomically(filepath.Join(path, f.Name), f.Write)); err != nil {
+			if err := cmp.Or(ctx.Err(), checkOutput(filepath.Join(path, f.Name), p.Files()...)); err != nil {
+				return err
+			}
+			if err := writeAtomically(filepath.Join(path, f.Name), f.Write); err != nil {
 				return err
 			}
 		}
