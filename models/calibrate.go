@@ -8,8 +8,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/vinet-project/vinet/internal/kernels"
 )
 
 // bandZ standard deviations each side of the mean hold 90% of a Gaussian.
@@ -76,54 +74,6 @@ func (c *calibration) doubt(r *reading, misfit float64) string {
 		}
 	}
 	return strings.Join(doubts, "; ")
-}
-
-// trial is the outcome of one held-out draw.
-type trial struct {
-	errors              tally
-	level, size, misfit float64
-	scores              []float32 // |error|/std at a sample of the nodes
-}
-
-// try runs the model on the first count held-out draws. With full, it also finds scores and misfits.
-func (m *Model) try(ctx context.Context, from *source, count, threads int, full bool) ([]trial, error) {
-	const scoredNodes = 2048
-	grid, trials := m.settings.Grid, make([]trial, count)
-	return trials, kernels.ForEach(ctx, threads, (count+groupSize-1)/groupSize, func(_ context.Context, _, group int) error {
-		first := group * groupSize
-		draws := newDraws(from.Layout, min(groupSize, count-first))
-		var data []float32
-		for i, c := range draws {
-			if err := from.heldOut(c, first+i); err != nil {
-				return err
-			}
-			data = append(data, c.noisy...)
-		}
-		result, truth := m.newResult(grid, len(draws), 0), make([]float32, grid.Nodes())
-		e, err := m.engine(grid)
-		if err != nil {
-			return err
-		}
-		defer m.release(e)
-		if err := e.run(ctx, result, data, 0, Options{}, full); err != nil {
-			return err
-		}
-		for i, c := range draws {
-			if err := from.Field(truth, c.index, grid); err != nil {
-				return err
-			}
-			t, mean, std := &trials[first+i], part(result.Mean, i, len(draws)), part(result.Std, i, len(draws))
-			t.level, t.size, t.misfit = e.readings[i].level, e.readings[i].size, float64(result.Misfit[i])
-			for node, v := range truth {
-				t.errors.add(tally{square(float64(mean[node]-v) / m.settings.FieldScale), square(float64(v) / m.settings.FieldScale)})
-			}
-			for j := 0; full && j < scoredNodes; j++ {
-				node := c.rng.IntN(len(truth))
-				t.scores = append(t.scores, max(mean[node]-truth[node], truth[node]-mean[node])/std[node])
-			}
-		}
-		return nil
-	})
 }
 
 // calibrate notes the range of the held-out cases. With scale, it also sets the

@@ -1,9 +1,6 @@
 package models
 
-import (
-	"github.com/vinet-project/vinet/internal/kernels"
-	"github.com/vinet-project/vinet/internal/kernels/linear"
-)
+import "github.com/vinet-project/vinet/internal/kernels/linear"
 
 // groupSize cases pass through the coarse inverse together, which reads its large operator once for all of them.
 const groupSize = 16
@@ -38,7 +35,7 @@ func (m *Model) newEstimates(trunk Grid) [][]float32 {
 }
 
 // invert fills the estimates of count cases, the best first.
-func (c *coarsener) invert(count int, get func(i int) (raw []float32, r *reading, estimates [][]float32)) {
+func (c *coarsener) invert(count, threads int, get func(i int) (raw []float32, r *reading, estimates [][]float32)) {
 	inverse, versions := c.model.inverse, 1
 	if c.model.usesRaw() {
 		versions = 2
@@ -56,7 +53,7 @@ func (c *coarsener) invert(count int, get func(i int) (raw []float32, r *reading
 		c.coarse = make([]float32, fields*inverse.Grid.Nodes())
 	}
 	coarse := c.coarse[:fields*inverse.Grid.Nodes()]
-	inverse.Apply(coarse, c.data, c.noiseStd, count*versions)
+	inverse.Apply(coarse, c.data, c.noiseStd, count*versions, threads)
 	for i := range count {
 		_, _, estimates := get(i)
 		if versions == 2 {
@@ -80,21 +77,13 @@ func (m *Model) newForward(grid Grid) *forward {
 	return &forward{m.inverse.Operator, linear.NewProjector(grid, m.inverse.Grid), make([]float32, groupSize*m.inverse.Grid.Nodes())}
 }
 
-// apply takes at most groupSize cases. Threads share the rows of a single one.
+// apply takes at most groupSize cases.
 func (f *forward) apply(data, fields []float32, cases, threads int) {
 	coarse := f.coarse[:cases*f.operator.Cols]
 	for i := range cases {
 		f.projector.Apply(part(coarse, i, cases), part(fields, i, cases))
 	}
-	if cases > 1 || threads <= 1 {
-		f.operator.Apply(data, coarse, cases)
-		return
-	}
-	kernels.Parallel(threads, threads, func(_, i int) {
-		if from, to := i*len(data)/threads, (i+1)*len(data)/threads; from < to {
-			f.operator.Slice(from, to).Apply(data[from:to], coarse, 1)
-		}
-	})
+	f.operator.ApplyOn(threads, data, coarse, cases)
 }
 
 func (f *forward) applyTranspose(field, data []float32) {

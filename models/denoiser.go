@@ -210,14 +210,15 @@ func (d *Denoiser) newReader() (*reader, error) {
 }
 
 // read fills dst. Without a DNet, the denoised data are the data.
-func (r *reader) read(dst *reading, data []float32) {
+func (r *reader) read(dst *reading, data []float32, threads int) {
 	dst.size, dst.level, dst.logVariance = r.encode(r.snet.input.Values, data), 0, 0
 	copy(dst.denoised, data)
-	r.snet.Run(nil)
+	graphs := []dataGraph{r.snet}
 	if r.hasDNet() {
 		copy(r.dnet.input.Values, r.snet.input.Values)
-		r.dnet.Run(nil)
+		graphs = append(graphs, r.dnet)
 	}
+	kernels.Parallel(threads, len(graphs), func(_, i int) { graphs[i].Run(nil) })
 	parts, cols := r.Layout().Parts(), r.settings.Cols
 	pixels := len(data) / parts
 	for p := range pixels {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/vinet-project/vinet/internal/kernels"
 	"github.com/vinet-project/vinet/models/internal/covariance"
@@ -18,6 +19,7 @@ type engine struct {
 	reader    *reader
 	coarsener *coarsener
 	forward   *forward
+	refitter  *refitter // made when it is first needed
 	family    *covariance.Family
 
 	trunk           *nn.Graph
@@ -87,12 +89,12 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 	for i := range cases {
 		r := &e.readings[i]
 		r.denoised, r.noiseStd = part(dst.Denoised, first+i, all), part(dst.NoiseStd, first+i, all)
-		e.reader.read(r, part(data, i, cases))
+		e.reader.read(r, part(data, i, cases), o.Threads)
 		if e.estimates[i] == nil {
 			e.estimates[i] = m.newEstimates(m.trunkGrid(e.grid))
 		}
 	}
-	e.coarsener.invert(cases, func(i int) ([]float32, *reading, [][]float32) {
+	e.coarsener.invert(cases, o.Threads, func(i int) ([]float32, *reading, [][]float32) {
 		return part(data, i, cases), &e.readings[i], e.estimates[i]
 	})
 	for i := range cases {
@@ -103,22 +105,36 @@ func (e *engine) run(ctx context.Context, dst *Result, data []float32, first int
 			e.spread(dst, first+i, &e.readings[i], o)
 		}
 	}
+	means := dst.Mean[first*e.grid.Nodes():][:cases*e.grid.Nodes()]
+	if m.settings.Refit > 0 {
+		if e.refitter == nil {
+			e.refitter = m.newRefitter(e.forward, e.grid)
+		}
+		e.refitter.apply(means, data, dst.NoiseStd[first*m.Layout().Len():][:len(data)], m.settings.Refit, o.Threads)
+	}
 	if !full {
 		return nil
 	}
 	predicted := e.predicted[:len(data)]
-	e.forward.apply(predicted, dst.Mean[first*e.grid.Nodes():][:cases*e.grid.Nodes()], cases, o.Threads)
+	e.forward.apply(predicted, means, cases, o.Threads)
 	for i := range cases {
-		r, measured, sum := &e.readings[i], part(data, i, cases), 0.0
-		for j, v := range part(predicted, i, cases) {
-			sum += square(float64(v-measured[j]) / float64(r.noiseStd[j]))
-		}
-		dst.Misfit[first+i] = float32(math.Sqrt(sum / float64(len(measured))))
+		r := &e.readings[i]
+		centre(dst, first+i)
+		dst.Misfit[first+i] = float32(misfit(part(predicted, i, cases), part(data, i, cases), r.noiseStd))
 		if !m.denoiser.hasDNet() {
 			copy(r.denoised, part(predicted, i, cases))
 		}
 	}
 	return nil
+}
+
+// misfit returns the root mean square of one case's residuals, in units of the noise.
+func misfit(predicted, measured, noiseStd []float32) float64 {
+	sum := 0.0
+	for i, v := range predicted {
+		sum += square(float64(v-measured[i]) / float64(noiseStd[i]))
+	}
+	return math.Sqrt(sum / float64(len(measured)))
 }
 
 // enhance runs ENet on case i of the group. It sets mean and e.logA.
@@ -152,10 +168,10 @@ func (e *engine) enhance(ctx context.Context, mean []float32, i, threads int) er
 	})
 }
 
-// spread turns e.logA into the calibrated standard deviation, band and samples of case i of dst.
+// spread turns e.logA into the calibrated standard deviation of case i of dst, and samples about zero.
 func (e *engine) spread(dst *Result, i int, r *reading, o Options) {
 	own := func(values []float32) []float32 { return part(values, i, len(dst.Misfit)) }
-	mean, std, lower, upper := own(dst.Mean), own(dst.Std), own(dst.Lower), own(dst.Upper)
+	std := own(dst.Std)
 	scale := e.model.settings.FieldScale * e.model.settings.Calibration.factor(r.level)
 	var correlated *covariance.Factor
 	if e.family != nil {
@@ -169,18 +185,27 @@ func (e *engine) spread(dst *Result, i int, r *reading, o Options) {
 			std[node] = float32(scale * math.Exp(-float64(logA)))
 		}
 	}
-	kernels.Combine(lower, 1, mean, -bandZ, std)
-	kernels.Combine(upper, 1, mean, bandZ, std)
 	rng := newRand(o.Seed, "sample", o.FirstCase+i)
 	for j := range o.Samples {
 		sample := part(own(dst.Samples), j, o.Samples)
 		if correlated != nil {
 			correlated.Sample(sample, rng)
-			kernels.Combine(sample, 1, mean, float32(scale), sample)
+			kernels.Combine(sample, float32(scale), sample, 0, sample)
 			continue
 		}
 		for node := range sample {
-			sample[node] = mean[node] + std[node]*float32(rng.NormFloat64())
+			sample[node] = std[node] * float32(rng.NormFloat64())
 		}
+	}
+}
+
+// centre sets the band of case i of dst about its mean, and moves its samples there.
+func centre(dst *Result, i int) {
+	own := func(values []float32) []float32 { return part(values, i, len(dst.Misfit)) }
+	mean := own(dst.Mean)
+	kernels.Combine(own(dst.Lower), 1, mean, -bandZ, own(dst.Std))
+	kernels.Combine(own(dst.Upper), 1, mean, bandZ, own(dst.Std))
+	for sample := range slices.Chunk(own(dst.Samples), len(mean)) {
+		kernels.Combine(sample, 1, mean, 1, sample)
 	}
 }

@@ -41,7 +41,7 @@ func readDraw(m *Model) *draw {
 	from := must(newSource(testExamples(8, 1), testTraining(1), "test"))
 	c := newDraws(from.Layout, 1)[0]
 	must(0, from.training(c, 0))
-	must(m.denoiser.newReader()).read(&c.reading, c.noisy)
+	must(m.denoiser.newReader()).read(&c.reading, c.noisy, 1)
 	return c
 }
 

@@ -46,7 +46,9 @@ type modelSettings struct {
 	FieldScale   float64 `json:"field_scale"`
 	TypicalLevel float64 `json:"typical_level"`
 	// FirstLogA is the log a of the covariance that an output of zero stands for.
-	FirstLogA   float64     `json:"first_log_a"`
+	FirstLogA float64 `json:"first_log_a"`
+	// Refit is the caution of a [refitter], or 0 for none.
+	Refit       float64     `json:"refit"`
 	Calibration calibration `json:"calibration"`
 	Curve       Curve       `json:"curve"`
 }
@@ -97,6 +99,8 @@ func (m *Model) check() error {
 		return fmt.Errorf("the coarse inverse gives %d estimates; ENet takes at most %d", m.inverse.Channels(), mostEstimates-1)
 	case min(s.Grid.Rows, s.Grid.Cols) < 1 || max(s.Grid.Rows, s.Grid.Cols) > 1<<24 || s.Grid.Nodes() > linear.Square(mostCells).Nodes():
 		return fmt.Errorf("a grid of %d × %d nodes is out of range", s.Grid.Rows, s.Grid.Cols)
+	case s.Refit < 0 || s.Refit > 0 && m.inverse.Kind != linear.Tikhonov:
+		return fmt.Errorf("refit is %g; it must be 0, or positive with a Tikhonov coarse inverse", s.Refit)
 	case !(s.FieldScale > 0 && s.TypicalLevel > 0):
 		return errors.New("the scales of fields and noise must be positive")
 	}

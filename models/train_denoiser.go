@@ -61,7 +61,7 @@ func readWith(readers *perWorker[reader], worker int, c *draw) error {
 	if err != nil {
 		return err
 	}
-	r.read(&c.reading, c.noisy)
+	r.read(&c.reading, c.noisy, 1)
 	return nil
 }
 

@@ -30,6 +30,8 @@ type Plan struct {
 	// Symmetries is 1, 4 (the flips) or 8: how many of the square's symmetries the
 	// fields' distribution has. Training uses those that the operator has too.
 	Symmetries int
+	// Refit lets the estimate be pulled back toward the data, if it misses them on the held-out cases.
+	Refit bool
 	// Calibrate scales the band on the held-out cases.
 	Calibrate bool
 }
@@ -62,6 +64,11 @@ func Train(ctx context.Context, examples Examples, plan Plan, t Training, monito
 		return nil, err
 	}
 	m.settings.Curve = p.state.Curve
+	if plan.Refit {
+		if err := m.chooseRefit(ctx, from, monitor.threads()); err != nil {
+			return nil, p.interrupted(ctx, err)
+		}
+	}
 	if err := m.calibrate(ctx, from, plan.Calibrate, monitor.threads()); err != nil {
 		return nil, p.interrupted(ctx, err)
 	}
@@ -196,7 +203,7 @@ func (p *phase) prepare(ctx context.Context, threads, chunk int) error {
 		if err != nil {
 			return err
 		}
-		coarse.invert(len(draws), func(i int) ([]float32, *reading, [][]float32) {
+		coarse.invert(len(draws), 1, func(i int) ([]float32, *reading, [][]float32) {
 			return draws[i].noisy, &draws[i].reading, p.estimates[first+i]
 		})
 		return nil

@@ -24,13 +24,12 @@ const (
 	ChooseBest = "best"
 )
 
-// Choices lists the rules. The first is the default.
-var Choices = []string{ChooseGCV, ChooseDiscrepancy, ChooseBest}
+var choices = []string{ChooseGCV, ChooseDiscrepancy, ChooseBest}
 
 func checkChoice(choice string, task *Task) error {
 	switch {
-	case !slices.Contains(Choices, cmp.Or(choice, ChooseGCV)):
-		return badSetting("choice", "must be one of %q; it is %q", Choices, choice)
+	case !slices.Contains(choices, cmp.Or(choice, ChooseGCV)):
+		return badSetting("choice", "must be one of %q; it is %q", choices, choice)
 	case choice == ChooseDiscrepancy && task.NoiseStd == nil:
 		return badSetting("choice", "%q needs the size of the noise, which these data do not carry: use %q", choice, ChooseGCV)
 	case choice == ChooseBest && task.Truth == nil:

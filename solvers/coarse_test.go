@@ -18,13 +18,13 @@ func coarseSetup(t *testing.T, task *Task, dataCells int, coarse Grid, training 
 
 func coarseError(t *testing.T, task *Task, inverse *linear.Inverse) float64 {
 	fields := &Tabulated{inverse.Grid, make([]float32, task.cases()*inverse.Grid.Nodes())}
-	inverse.Apply(fields.Values, task.Data, task.NoiseStd, task.cases())
+	inverse.Apply(fields.Values, task.Data, task.NoiseStd, task.cases(), 2)
 	grid := task.Problem.Grid(task.Cells)
 	return squaredError(t, task, &Estimate{Grid: grid, Mean: tabulate(fields, grid)})
 }
 
 func TestThePapersSmoothingProblem(t *testing.T) {
-	prior := must(NewGaussian(DefaultGaussian()))
+	prior := must(NewGaussian(defaultGaussian()))
 	task := noisyTask(t, Smoothing{}, 80, 60, Sample(prior, "test", 40), "multiplicative", 0.1)
 	exact := must(Score(t.Context(), task.Problem, must(Exact{prior}.Invert(t.Context(), task)), task.Truth, []float64{0.9}, 2))
 	within(t, "the exact posterior's error", exact.SquaredError.Mean(), 0.081, 3*exact.SquaredError.StandardError())
@@ -41,7 +41,7 @@ func TestThePapersSmoothingProblem(t *testing.T) {
 }
 
 func TestCoarseTikhonovIsNoWorseWithoutNoise(t *testing.T) {
-	problem, truth := Helmholtz{Wavenumbers: []float64{3, 6, 9, 12, 15}, Sensors: BoundarySensors(6)}, Sample(BumpsInRing{3}, "test", 10)
+	problem, truth := Helmholtz{Wavenumbers: []float64{3, 6, 9, 12, 15}, Sensors: boundarySensors(6)}, Sample(BumpsInRing{3}, "test", 10)
 	noisy, clean := noisyTask(t, problem, 48, 32, truth, "peak", 0.05), noisyTask(t, problem, 48, 32, truth, "peak", 0)
 	for _, level := range []Range{{0, 0.08}, {0, 0}} {
 		inverse := must(coarseSetup(t, noisy, 48, linear.Square(12), Sample(BumpsInRing{3}, "train", 60), "peak", level).Tikhonov(t.Context(), true, 1))
@@ -54,7 +54,7 @@ func TestCoarseTikhonovIsNoWorseWithoutNoise(t *testing.T) {
 func TestCoarseInversesIgnoreUnits(t *testing.T) {
 	var want []float64
 	for _, units := range [][2]float64{{1, 1}, {1e-9, 1e-9}, {1e6, 1e6}, {1e6, 1e-9}} {
-		prior := DefaultShapes()
+		prior := defaultShapes()
 		prior.Value = Range{0.2 * units[1], units[1]}
 		task := noisyTask(t, tomography(16, 8, 17, units[0]), 0, 0, Sample(prior, "test", 5), "multiplicative", 0.05)
 		setup := coarseSetup(t, task, 0, CoarseGrid(task.Problem, 9), Sample(prior, "train", 100), "multiplicative", Range{0, 0.1})
@@ -75,7 +75,7 @@ func TestRestrictionIsTheOperatorOnInterpolatedFields(t *testing.T) {
 	if grids := []Grid{CoarseGrid(oblong, 5), CoarseGrid(oblong, 30)}; !slices.Equal(grids, []Grid{{Rows: 4, Cols: 6}, {Rows: 8, Cols: 18}}) {
 		t.Errorf("the coarse grids are %v", grids)
 	}
-	for _, problem := range []Problem{oblong, Helmholtz{Wavenumbers: []float64{2, 5}, Sensors: BoundarySensors(2)}} {
+	for _, problem := range []Problem{oblong, Helmholtz{Wavenumbers: []float64{2, 5}, Sensors: boundarySensors(2)}} {
 		setup := CoarseSetup{Problem: problem, Cells: 12, Grid: CoarseGrid(problem, 5), Threads: 2}
 		h := must(setup.operator(t.Context()))
 		field, got := normals(NewRand("test", "restrict", 0), h.Cols), make([]float32, h.Rows)

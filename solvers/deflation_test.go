@@ -3,7 +3,7 @@ package solvers
 import "testing"
 
 func TestDeflationBringsAPosteriorWithinFewSteps(t *testing.T) {
-	prior := must(NewMatern(DefaultMatern()))
+	prior := must(NewMatern(defaultMatern()))
 	task := noisyTask(t, tomography(24, 20, 35, 1), 0, 0, Sample(prior, "deflation", 2), "peak", 0.02)
 	want := must(Exact{prior}.Invert(t.Context(), task))
 

@@ -5,9 +5,9 @@ import (
 	"github.com/vinet-project/vinet/solvers/internal/fem"
 )
 
-// DefaultMassBlend is the share of the consistent mass matrix at which the
+// defaultMassBlend is the share of the consistent mass matrix at which the
 // leading phase error of a wave, averaged over its direction, vanishes.
-const DefaultMassBlend = 3.0 / 8
+const defaultMassBlend = 3.0 / 8
 
 // Helmholtz is the source problem Δw + κ²n²w = u in the plane, with w outgoing
 // and u zero outside the unit square. The data are the complex w at each
@@ -15,7 +15,7 @@ const DefaultMassBlend = 3.0 / 8
 type Helmholtz struct {
 	// Wavenumbers defaults to 1, ..., 48.
 	Wavenumbers []float64
-	// Sensors defaults to BoundarySensors(20).
+	// Sensors defaults to 80 evenly spaced points, counter-clockwise round the square from (0, 0).
 	Sensors []Point
 	// Medium is the refractive index n, 1 by default. Outside the square it
 	// keeps the value at the nearest point of the edge.
@@ -27,14 +27,14 @@ type Helmholtz struct {
 	// Thickness is the layer's, at most 1. It defaults to 0.1.
 	Thickness float64
 	// MassBlend is the share of the consistent mass matrix, the rest being
-	// lumped, first along the cells' diagonals. It defaults to [DefaultMassBlend];
+	// lumped, first along the cells' diagonals. It defaults to 3/8;
 	// 1 is the plain Galerkin method.
 	MassBlend *float64
 }
 
-// BoundarySensors returns 4·perSide evenly spaced points, counter-clockwise round
+// boundarySensors returns 4·perSide evenly spaced points, counter-clockwise round
 // the unit square from (0, 0).
-func BoundarySensors(perSide int) []Point {
+func boundarySensors(perSide int) []Point {
 	sensors := make([]Point, 4*perSide)
 	for i := range perSide {
 		out, back := float64(i)/float64(perSide), float64(perSide-i)/float64(perSide)
@@ -54,13 +54,13 @@ func (p Helmholtz) WithDefaults() Helmholtz {
 		}
 	}
 	if p.Sensors == nil {
-		p.Sensors = BoundarySensors(20)
+		p.Sensors = boundarySensors(20)
 	}
 	if p.Thickness == 0 {
 		p.Thickness = 0.1
 	}
 	if p.MassBlend == nil {
-		p.MassBlend = new(DefaultMassBlend)
+		p.MassBlend = new(defaultMassBlend)
 	}
 	return p
 }

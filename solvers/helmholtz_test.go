@@ -49,7 +49,7 @@ func TestHelmholtzAgainstFreeSpace(t *testing.T) {
 		if k > 10 {
 			tolerance = 0.04
 		}
-		ofBumps, ofRing := dataError(smooth[i], greensIntegral(k, BoundarySensors(20))), dataError(rings[i], ring[int(k-1)*80:][:80])
+		ofBumps, ofRing := dataError(smooth[i], greensIntegral(k, boundarySensors(20))), dataError(rings[i], ring[int(k-1)*80:][:80])
 		t.Logf("κ = %g: errors %.2f%% for the bumps, %.2f%% for the ring", k, 100*ofBumps, 100*ofRing)
 		if !(max(ofBumps, ofRing) < tolerance) {
 			t.Errorf("κ = %g: an error is above %g%%", k, 100*tolerance)
@@ -58,15 +58,15 @@ func TestHelmholtzAgainstFreeSpace(t *testing.T) {
 }
 
 func TestHelmholtzIsSecondOrder(t *testing.T) {
-	sensors := BoundarySensors(5)
+	sensors := boundarySensors(5)
 	want := greensIntegral(20, sensors)
-	for _, blend := range []float64{1, DefaultMassBlend} {
+	for _, blend := range []float64{1, defaultMassBlend} {
 		checkSecondOrder(t, Helmholtz{Wavenumbers: []float64{20}, Sensors: sensors, Thickness: 0.7, MassBlend: &blend}, 30, smoothSource, want)
 	}
 }
 
 func TestBlendedMassLessensDispersion(t *testing.T) {
-	want := greensIntegral(48, BoundarySensors(20))
+	want := greensIntegral(48, boundarySensors(20))
 	for _, cells := range []int{100, 200} {
 		errorAt := func(blend *float64) float64 {
 			return 100 * dataError(meshData(t, Helmholtz{Wavenumbers: []float64{48}, MassBlend: blend}, cells, atNodes(cells, smoothSource))[0], want)
@@ -80,7 +80,7 @@ func TestBlendedMassLessensDispersion(t *testing.T) {
 }
 
 func TestHelmholtzLayerSettings(t *testing.T) {
-	want, source := greensIntegral(10, BoundarySensors(20)), atNodes(80, smoothSource)
+	want, source := greensIntegral(10, boundarySensors(20)), atNodes(80, smoothSource)
 	for _, c := range []struct{ absorption, thickness, least, most float64 }{
 		{0, 0, 0, 0.01}, {13, 0, 0, 0.01}, {0, 0.3, 0, 0.01},
 		{1.5, 0, 0.5, 5}, // the paper's layer reflects
@@ -93,7 +93,7 @@ func TestHelmholtzLayerSettings(t *testing.T) {
 }
 
 func TestAUniformMediumScalesTheWavenumber(t *testing.T) {
-	want, source := greensIntegral(12, BoundarySensors(20)), atNodes(80, smoothSource)
+	want, source := greensIntegral(12, boundarySensors(20)), atNodes(80, smoothSource)
 	for _, index := range []float64{1.5, 1.0 / 343} {
 		p := Helmholtz{Wavenumbers: []float64{12 / index}, Medium: coefficientOf(2, func(_, _ float64) float64 { return index })}
 		if e := dataError(meshData(t, p, 80, source)[0], want); !(e < 0.01) {
@@ -126,7 +126,7 @@ func TestHelmholtzAtTheResonanceOfABox(t *testing.T) {
 	source := atNodes(cells, smoothSource)
 	for _, box := range []float64{8, 16} {
 		resonance := math.Sqrt(8) * cells * math.Sin(math.Pi/(2*box))
-		p := Helmholtz{Wavenumbers: []float64{resonance * (1 - step), resonance * (1 + step)}, Sensors: BoundarySensors(2), MassBlend: new(0.0)}
+		p := Helmholtz{Wavenumbers: []float64{resonance * (1 - step), resonance * (1 + step)}, Sensors: boundarySensors(2), MassBlend: new(0.0)}
 		for _, offset := range []float64{0, 1e-14, 1e-12, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6} {
 			p.Wavenumbers = append(p.Wavenumbers, resonance*(1+offset))
 		}

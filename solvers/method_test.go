@@ -84,8 +84,8 @@ func stdOf(covariance *mat.Dense) []float32 {
 }
 
 func TestPosteriorsAgainstTheTextbook(t *testing.T) {
-	prior := must(NewGaussian(DefaultGaussian()))
-	truth, smoothing := Sample(prior, "textbook", 1), Smoothing{Sensors: LatticeSensors(8)}
+	prior := must(NewGaussian(defaultGaussian()))
+	truth, smoothing := Sample(prior, "textbook", 1), Smoothing{Sensors: latticeSensors(8)}
 	for _, test := range []struct {
 		name                 string
 		problem              Problem
@@ -147,7 +147,7 @@ func TestPosteriorsAgainstTheTextbook(t *testing.T) {
 }
 
 func TestTikhonovAgainstTheNormalEquations(t *testing.T) {
-	task := noisyTask(t, tomography(10, 6, 13, 1), 0, 0, Sample(DefaultShapes(), "normal", 1), "peak", 0.05)
+	task := noisyTask(t, tomography(10, 6, 13, 1), 0, 0, Sample(defaultShapes(), "normal", 1), "peak", 0.05)
 	const strength = 0.003
 	h := textbookOperator(t, task)
 	var svd mat.SVD
@@ -162,7 +162,7 @@ func TestTikhonovAgainstTheNormalEquations(t *testing.T) {
 }
 
 func TestChoices(t *testing.T) {
-	task := noisyTask(t, tomography(12, 10, 17, 1), 0, 0, Sample(DefaultBumps(), "choices", 9), "gaussian", 0.01)
+	task := noisyTask(t, tomography(12, 10, 17, 1), 0, 0, Sample(defaultBumps(), "choices", 9), "gaussian", 0.01)
 	h := task.Problem.(*MatrixProblem).matrix
 	for _, method := range []func(parameter float64, choice string) Method{
 		func(p float64, choice string) Method { return TSVD{p, choice} },
@@ -190,8 +190,8 @@ func TestChoices(t *testing.T) {
 }
 
 func TestLargeProblemAlgorithmsAgreeWithSmallOnes(t *testing.T) {
-	smooth := noisyTask(t, Smoothing{}, 24, 16, Sample(must(NewGaussian(DefaultGaussian())), "large", 3), "multiplicative", 0.1)
-	sparse := noisyTask(t, tomography(16, 12, 23, 1), 0, 0, Sample(DefaultShapes(), "large", 17), "peak", 0.05)
+	smooth := noisyTask(t, Smoothing{}, 24, 16, Sample(must(NewGaussian(defaultGaussian())), "large", 3), "multiplicative", 0.1)
+	sparse := noisyTask(t, tomography(16, 12, 23, 1), 0, 0, Sample(defaultShapes(), "large", 17), "peak", 0.05)
 	for _, test := range []struct {
 		task      *Task
 		method    Method
@@ -256,7 +256,7 @@ func TestMethodsIgnoreUnitsAndThreadsAndCanBeCancelled(t *testing.T) {
 }
 
 func TestMethodsSurviveEmptyAndNoiselessData(t *testing.T) {
-	prior := must(NewMatern(DefaultMatern()))
+	prior := must(NewMatern(defaultMatern()))
 	problem := tomography(6, 8, 9, 1) // more rays than pixels, and some miss
 	task := noisyTask(t, problem, 0, 0, &Tabulated{problem.field, append(tabulate(Sample(prior, "clean", 1), problem.field), make([]float32, 36)...)}, "peak", 0)
 	for _, method := range []Method{Tikhonov{}, Tikhonov{Choice: ChooseDiscrepancy}, TSVD{}, TSVD{Choice: ChooseBest}, Exact{prior}, MFVI{Prior: prior, Scale: 1e-10}} {
@@ -267,7 +267,7 @@ func TestMethodsSurviveEmptyAndNoiselessData(t *testing.T) {
 }
 
 func TestRLM(t *testing.T) {
-	problem := Helmholtz{Wavenumbers: []float64{6, 2, 4}, Sensors: BoundarySensors(3)}
+	problem := Helmholtz{Wavenumbers: []float64{6, 2, 4}, Sensors: boundarySensors(3)}
 	task := noisyTask(t, problem, 20, 10, Sample(BumpsInRing{3}, "rlm", 35), "peak", 0.05)
 	got := must(RLM{}.Invert(t.Context(), task))
 	h, weights := textbookOperator(t, task), trapezoid(got.Grid)
@@ -286,7 +286,7 @@ func TestRLM(t *testing.T) {
 
 	inverse := must(CoarseSetup{Problem: problem, Cells: 10, Grid: got.Grid}.RLM(t.Context(), 0, nil))
 	states := make([]float32, 3*nodes)
-	if inverse.Apply(states, task.Data, nil, 1); inverse.Channels() != 3 || !slices.Equal(states[2*nodes:], got.Mean[:nodes]) {
+	if inverse.Apply(states, task.Data, nil, 1, 1); inverse.Channels() != 3 || !slices.Equal(states[2*nodes:], got.Mean[:nodes]) {
 		t.Error("the coarse inverse's last state differs from the baseline on the same mesh")
 	}
 }
@@ -299,7 +299,7 @@ func TestBadMethodsAreRefused(t *testing.T) {
 	} {
 		wantSetting(t, setting, errorOf(method.Invert(t.Context(), task)))
 	}
-	for _, method := range []Method{RLM{}, Exact{must(NewMatern(DefaultMatern()))}, TSVD{Choice: ChooseDiscrepancy}} {
+	for _, method := range []Method{RLM{}, Exact{must(NewMatern(defaultMatern()))}, TSVD{Choice: ChooseDiscrepancy}} {
 		if errorOf(method.Invert(t.Context(), task)) == nil {
 			t.Errorf("%+v ran without what it needs", method)
 		}

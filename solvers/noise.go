@@ -28,9 +28,6 @@ var noiseSizes = map[string]func(std, clean []float32, parts int){
 	},
 }
 
-// NoiseModels lists the models of [NewNoise].
-var NoiseModels = slices.Sorted(maps.Keys(noiseSizes))
-
 // Noise adds independent Gaussian noise to data. It is safe for concurrent use.
 type Noise struct {
 	size   func(std, clean []float32, parts int)
@@ -49,7 +46,7 @@ func NewNoise(problem Problem, model string, level Range) (*Noise, error) {
 	size, ok := noiseSizes[model]
 	switch {
 	case !ok:
-		return nil, badSetting("model", "must be one of %q; it is %q", NoiseModels, model)
+		return nil, badSetting("model", "must be one of %q; it is %q", slices.Sorted(maps.Keys(noiseSizes)), model)
 	case level[0] < 0:
 		return nil, badSetting("level", "must not be negative; it is %g", level[0])
 	}

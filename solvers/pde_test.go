@@ -154,7 +154,7 @@ func TestBadMeshProblemsAreRefused(t *testing.T) {
 		{Smoothing{Sensors: []Point{{math.NaN(), 0}}}, 10, "is outside"},
 		{Smoothing{Coefficient: &Coefficient{square, []float64{1, 1, -1, 1}}}, 10, "coefficient: the value in row 2, column 1 is -1"},
 		{Smoothing{}, MaxCells + 1, "between 1 and 2048 cells"},
-		{Smoothing{Sensors: LatticeSensors(50)}, 1000, "2500 sensors on 1000 cells need 9.3 GiB"},
+		{Smoothing{Sensors: latticeSensors(50)}, 1000, "2500 sensors on 1000 cells need 9.3 GiB"},
 	} {
 		if _, err := c.problem.Discretise(c.cells); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)

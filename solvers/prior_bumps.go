@@ -47,11 +47,6 @@ type Bumps struct {
 	Centre    Range
 }
 
-// DefaultBumps returns three bumps of either sign that keep clear of the edges.
-func DefaultBumps() Bumps {
-	return Bumps{Count: 3, Amplitude: Range{-1, 1}, Width: Range{0.05, 0.15}, Centre: Range{0.2, 0.8}}
-}
-
 // Check reports a setting that is out of range.
 func (p Bumps) Check() error {
 	return cmp.Or(checkFeatures("count", p.Count, 1), checkRange("amplitude", p.Amplitude),

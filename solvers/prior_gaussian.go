@@ -47,20 +47,12 @@ type GaussianSettings struct {
 	Theta      [2]float64 // along x and along y
 }
 
-// DefaultGaussian returns the paper's prior for the smoothing problem.
-func DefaultGaussian() GaussianSettings {
-	return GaussianSettings{Mean: Mean{Constant: 2}, Std: 1, Scale: 0.01, Theta: [2]float64{10, 1}}
-}
-
 // MaternSettings describe a stationary field with pointwise standard deviation Std
 // and the Matérn correlation of √(2ν)·distance/Length, where ν is the Smoothness.
 type MaternSettings struct {
 	Mean                    Mean
 	Std, Length, Smoothness float64
 }
-
-// DefaultMatern returns a zero-mean Matérn-3/2 field of length 0.2.
-func DefaultMatern() MaternSettings { return MaternSettings{Std: 1, Length: 0.2, Smoothness: 1.5} }
 
 // Gaussian is a Gaussian prior, as a cosine series with independent coefficients.
 // A field's parameters are those coefficients.

@@ -25,11 +25,6 @@ const (
 	rectangle
 )
 
-// DefaultShapes returns three to six shapes of both kinds on a zero background.
-func DefaultShapes() Shapes {
-	return Shapes{Count: [2]int{3, 6}, Value: Range{0.2, 1}, Size: Range{0.05, 0.2}, Ellipses: true, Rectangles: true}
-}
-
 // Check reports a setting that is out of range.
 func (p Shapes) Check() error {
 	switch {

@@ -11,6 +11,24 @@ import (
 	"github.com/vinet-project/vinet/internal/kernels/linear"
 )
 
+// defaultGaussian returns the paper's prior for the smoothing problem.
+func defaultGaussian() GaussianSettings {
+	return GaussianSettings{Mean: Mean{Constant: 2}, Std: 1, Scale: 0.01, Theta: [2]float64{10, 1}}
+}
+
+// defaultMatern returns a zero-mean Matérn-3/2 field of length 0.2.
+func defaultMatern() MaternSettings { return MaternSettings{Std: 1, Length: 0.2, Smoothness: 1.5} }
+
+// defaultBumps returns three bumps of either sign that keep clear of the edges.
+func defaultBumps() Bumps {
+	return Bumps{Count: 3, Amplitude: Range{-1, 1}, Width: Range{0.05, 0.15}, Centre: Range{0.2, 0.8}}
+}
+
+// defaultShapes returns three to six shapes of both kinds on a zero background.
+func defaultShapes() Shapes {
+	return Shapes{Count: [2]int{3, 6}, Value: Range{0.2, 1}, Size: Range{0.05, 0.2}, Ellipses: true, Rectangles: true}
+}
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -49,7 +67,7 @@ func errorOf[T any](_ T, err error) error { return err }
 
 func TestAFieldDependsOnItsSeedAndIndexAlone(t *testing.T) {
 	coarse, fine := Grid{Rows: 6, Cols: 9}, Grid{Rows: 11, Cols: 17}
-	for _, prior := range []Prior{BumpsInRing{3}, DefaultBumps(), DefaultShapes(), must(NewGaussian(DefaultGaussian())), must(NewMatern(DefaultMatern()))} {
+	for _, prior := range []Prior{BumpsInRing{3}, defaultBumps(), defaultShapes(), must(NewGaussian(defaultGaussian())), must(NewMatern(defaultMatern()))} {
 		few, many, other := Sample(prior, "a", 2), Sample(prior, "a", 5), Sample(prior, "b", 2)
 		values := tabulate(few, coarse)
 		if !slices.Equal(values, tabulate(many, coarse)[:len(values)]) {
@@ -94,7 +112,7 @@ func TestShapesHaveTheirAreas(t *testing.T) {
 }
 
 func TestGaussianHasThePapersSpectrum(t *testing.T) {
-	settings := DefaultGaussian()
+	settings := defaultGaussian()
 	settings.Mean.Ripple = 0.2
 	prior, g := must(NewGaussian(settings)), linear.Square(40)
 	eigenvalue := func(k, l int) float64 { return math.Pow(1+0.01*math.Pi*math.Pi*float64(10*k*k+l*l), -2) }
@@ -141,14 +159,14 @@ func TestMaternCovariance(t *testing.T) {
 }
 
 func TestSymmetries(t *testing.T) {
-	rippled, aside := DefaultGaussian(), DefaultBumps()
+	rippled, aside := defaultGaussian(), defaultBumps()
 	rippled.Mean.Ripple, aside.Centre = 0.2, Range{0.1, 0.5}
 	for i, test := range []struct {
 		prior Prior
 		want  Symmetry
 	}{
-		{must(NewGaussian(DefaultGaussian())), Flips}, {must(NewGaussian(rippled)), NoSymmetry},
-		{must(NewMatern(DefaultMatern())), AllSymmetries}, {DefaultBumps(), AllSymmetries}, {aside, NoSymmetry},
+		{must(NewGaussian(defaultGaussian())), Flips}, {must(NewGaussian(rippled)), NoSymmetry},
+		{must(NewMatern(defaultMatern())), AllSymmetries}, {defaultBumps(), AllSymmetries}, {aside, NoSymmetry},
 	} {
 		if got := test.prior.Symmetry(); got != test.want {
 			t.Errorf("prior %d: got %d, want %d", i, got, test.want)
@@ -169,7 +187,7 @@ func TestBadPriorsAreRefused(t *testing.T) {
 func BenchmarkEvaluate(b *testing.B) {
 	g := linear.Square(150)
 	field := make([]float32, g.Nodes())
-	for name, prior := range map[string]Prior{"ring": BumpsInRing{3}, "shapes": DefaultShapes(), "gaussian": must(NewGaussian(DefaultGaussian()))} {
+	for name, prior := range map[string]Prior{"ring": BumpsInRing{3}, "shapes": defaultShapes(), "gaussian": must(NewGaussian(defaultGaussian()))} {
 		fields := Sample(prior, "speed", 1)
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {

@@ -55,7 +55,7 @@ func TestSimulationSharesFieldsBetweenBlocks(t *testing.T) {
 
 func TestSimulationIsTheSameHoweverItIsRun(t *testing.T) {
 	const cells = 24
-	problem := Helmholtz{Wavenumbers: []float64{1, 4, 9}, Sensors: BoundarySensors(2)}
+	problem := Helmholtz{Wavenumbers: []float64{1, 4, 9}, Sensors: boundarySensors(2)}
 	first, second := Sample(BumpsInRing{3}, "first", 140), Sample(BumpsInRing{6}, "second", 3)
 	want := [][]float32{simulate(t, problem, cells, first), simulate(t, problem, cells, second)}
 

@@ -13,15 +13,15 @@ import (
 type Smoothing struct {
 	// Alpha defaults to 0.1.
 	Alpha float64
-	// Sensors defaults to LatticeSensors(20).
+	// Sensors defaults to the points (k, l)/20 for k, l = 1, ..., 20, with k running fastest.
 	Sensors []Point
 	// Coefficient is c, 1 by default.
 	Coefficient *Coefficient
 }
 
-// LatticeSensors returns the points (k, l)/perSide for k, l = 1, ..., perSide,
+// latticeSensors returns the points (k, l)/perSide for k, l = 1, ..., perSide,
 // with k running fastest.
-func LatticeSensors(perSide int) []Point {
+func latticeSensors(perSide int) []Point {
 	sensors := make([]Point, perSide*perSide)
 	for i := range sensors {
 		sensors[i] = Point{float64(i%perSide+1) / float64(perSide), float64(i/perSide+1) / float64(perSide)}
@@ -35,7 +35,7 @@ func (p Smoothing) WithDefaults() Smoothing {
 		p.Alpha = 0.1
 	}
 	if p.Sensors == nil {
-		p.Sensors = LatticeSensors(20)
+		p.Sensors = latticeSensors(20)
 	}
 	return p
 }
@@ -52,14 +52,14 @@ func (p Smoothing) Validate() error {
 	return p.Coefficient.validate("coefficient")
 }
 
-// Layout is a square image if the sensors are those of [LatticeSensors], and one
+// Layout is a square image if the sensors form a lattice like the default one, and one
 // row otherwise. Its Shape is the number of sensors in both cases.
 func (p Smoothing) Layout() Layout {
 	sensors := p.WithDefaults().Sensors
 	count := len(sensors)
 	side := int(math.Sqrt(float64(count)))
 	near := func(a, b Point) bool { return math.Hypot(a.X-b.X, a.Y-b.Y) < 1e-6 }
-	if slices.EqualFunc(sensors, LatticeSensors(side), near) {
+	if slices.EqualFunc(sensors, latticeSensors(side), near) {
 		return Layout{Rows: side, Cols: side, Shape: []int{count}}
 	}
 	return Layout{Rows: 1, Cols: count, Shape: []int{count}}

@@ -57,7 +57,7 @@ func TestSmoothingWithAVariableCoefficient(t *testing.T) {
 
 func TestSmoothingKeepsAConstantOnAnyMesh(t *testing.T) {
 	for _, cells := range []int{1, 2, 9, 17} {
-		d := meshData(t, Smoothing{Sensors: LatticeSensors(2)}, cells, atNodes(cells, func(_, _ float64) float64 { return 3 }))[0]
+		d := meshData(t, Smoothing{Sensors: latticeSensors(2)}, cells, atNodes(cells, func(_, _ float64) float64 { return 3 }))[0]
 		if e := dataError(d, []complex128{3, 3, 3, 3}); !(e < 1e-6) {
 			t.Errorf("%d cells: %v", cells, d)
 		}
@@ -70,7 +70,7 @@ func TestMeshProblemLayouts(t *testing.T) {
 		want    Layout
 	}{
 		{Smoothing{}, Layout{Rows: 20, Cols: 20, Shape: []int{400}}},
-		{Smoothing{Sensors: BoundarySensors(4)}, Layout{Rows: 1, Cols: 16, Shape: []int{16}}},
+		{Smoothing{Sensors: boundarySensors(4)}, Layout{Rows: 1, Cols: 16, Shape: []int{16}}},
 		{Helmholtz{}, Layout{Rows: 48, Cols: 80, Complex: true, Shape: []int{48, 80}}},
 	} {
 		if diff := cmp.Diff(c.want, c.problem.Layout()); diff != "" {

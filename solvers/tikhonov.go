@@ -11,14 +11,14 @@ import (
 // Tikhonov minimises |W(Hu − d)|² + λ‖u‖². W divides each datum by its noise,
 // as a root mean square over the cases, if that is known.
 type Tikhonov struct {
-	// Prior is one of [TikhonovPriors], and sets the norm of u: "identity" (or empty) is
+	// Prior sets the norm of u: "identity" (or empty) is
 	// L², "gradient" adds that of ∇u, and "matern" is that of a Matérn covariance.
 	Prior              string
-	Length, Smoothness float64 // of the Matérn prior; 0 means those of [DefaultMatern]
+	Length, Smoothness float64 // of the Matérn prior; 0 means 0.2 and 1.5
 	// Strength is λ over the largest eigenvalue of the data term, so it has no unit.
 	// 0 leaves it to Choice.
 	Strength float64
-	Choice   string // one of [Choices]; empty means the first
+	Choice   string // [ChooseGCV] (or empty), [ChooseDiscrepancy] or [ChooseBest]
 }
 
 var tikhonovRoots = map[string]func(m Tikhonov, problem Problem, g Grid) root{
@@ -34,15 +34,12 @@ var tikhonovRoots = map[string]func(m Tikhonov, problem Problem, g Grid) root{
 	},
 }
 
-// TikhonovPriors lists the priors of [Tikhonov].
-var TikhonovPriors = slices.Sorted(maps.Keys(tikhonovRoots))
-
 // Invert implements [Method].
 func (m Tikhonov) Invert(ctx context.Context, task *Task) (*Estimate, error) {
-	m.Length, m.Smoothness = cmp.Or(m.Length, DefaultMatern().Length), cmp.Or(m.Smoothness, DefaultMatern().Smoothness)
+	m.Length, m.Smoothness = cmp.Or(m.Length, 0.2), cmp.Or(m.Smoothness, 1.5)
 	newRoot, ok := tikhonovRoots[cmp.Or(m.Prior, "identity")]
 	if !ok {
-		return nil, badSetting("prior", "must be one of %q; it is %q", TikhonovPriors, m.Prior)
+		return nil, badSetting("prior", "must be one of %q; it is %q", slices.Sorted(maps.Keys(tikhonovRoots)), m.Prior)
 	}
 	if err := cmp.Or(checkPositive("length", m.Length), checkPositive("smoothness", m.Smoothness),
 		checkPositive("strength", cmp.Or(m.Strength, 1)), checkChoice(m.Choice, task)); err != nil {

@@ -16,7 +16,7 @@ import (
 // the norm of [Weights].
 type TSVD struct {
 	Threshold float64 // 0 leaves it to Choice
-	Choice    string  // one of [Choices]; empty means the first
+	Choice    string  // [ChooseGCV] (or empty), [ChooseDiscrepancy] or [ChooseBest]
 }
 
 // Invert implements [Method].

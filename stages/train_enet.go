@@ -17,6 +17,7 @@ type trainENet struct {
 	Network       enetNetwork                     `hcl:"network,block" doc:"The kind and sizes of ENet."`
 	Nodes         int                             `hcl:"nodes" default:"1024" min:"0" doc:"How many nodes of each case the loss samples, or 0 for all. With delta or elbo it takes all."`
 	Augment       bool                            `hcl:"augment" default:"true" doc:"Whether training mirrors and turns cases, where both the prior and the operator have that symmetry."`
+	Refit         bool                            `hcl:"refit" default:"true" doc:"Whether estimates are pulled back toward the data, if on the held-out cases they miss them by more than the noise. It takes effect with the coarse inverse tikhonov."`
 	Calibrate     bool                            `hcl:"calibrate" default:"true" doc:"Whether the band is scaled to cover 90% on the held-out cases."`
 }
 
@@ -91,7 +92,7 @@ func (s *trainENet) Run(ctx context.Context, job *pipeline.Job) error {
 	}
 	defer d.close()
 	plan := models.Plan{
-		Network: models.Network(s.Network), Grid: d.problem.Grid(s.Cells), Nodes: s.Nodes, Symmetries: 1, Calibrate: s.Calibrate,
+		Network: models.Network(s.Network), Grid: d.problem.Grid(s.Cells), Nodes: s.Nodes, Symmetries: 1, Refit: s.Refit, Calibrate: s.Calibrate,
 		OwnGrid: !d.problem.meshed(), ColumnMajor: d.problem.Order == "column-major",
 	}
 	if s.Augment {

@@ -35,13 +35,13 @@ var ErrAmbiguous = errors.New("ambiguous shape")
 type Options struct {
 	// CaseAxis is "first" or "last": the end of the shape that counts the cases,
 	// or an operator's data. If it is empty, the shape must leave no doubt.
-	CaseAxis string
+	CaseAxis string `json:"case_axis,omitempty"`
 	// Order is "row-major" (the default) or "column-major": how fields and data
 	// that the file stores flattened were flattened.
-	Order string
+	Order string `json:"order,omitempty"`
 	// Decimal is "point" or "comma": the decimal mark of a text file. If it is
 	// empty, the text must leave no doubt.
-	Decimal string
+	Decimal string `json:"decimal,omitempty"`
 }
 
 // Validate reports an option that has none of its allowed values.

@@ -114,11 +114,12 @@ func (v *Inverse) checkRLM(data int) error {
 }
 
 // Apply inverts the cases in data. dst is indexed [case][channel][node]. noiseStd
-// is shaped as data; nil stands for the typical noise. Apply is safe for concurrent use.
-func (v *Inverse) Apply(dst, data, noiseStd []float32, cases int) {
+// is shaped as data; nil stands for the typical noise. Apply is safe for concurrent
+// use, and its result does not depend on threads.
+func (v *Inverse) Apply(dst, data, noiseStd []float32, cases, threads int) {
 	if v.Kind == RLM {
 		v.applyRLM(dst, data, cases)
 	} else {
-		v.applySpectral(dst, data, noiseStd, cases)
+		v.applySpectral(dst, data, noiseStd, cases, threads)
 	}
 }

@@ -73,6 +73,22 @@ func TestProductsMatchPlainLoopsInAnyBatch(t *testing.T) {
 	}
 }
 
+func TestProductsIgnoreThreads(t *testing.T) {
+	const rows, cols, cases = 1003, 961, 2
+	rng := rand.New(rand.NewPCG(2, 2))
+	m, src := &Matrix{Rows: rows, Cols: cols, Values: random(rng, rows*cols)}, random(rng, cases*rows)
+	for name, apply := range map[string]func(int, []float32, []float32, int){"m": m.ApplyOn, "its transpose": m.applyTransposeOn} {
+		want, got := make([]float32, len(src)), make([]float32, len(src))
+		apply(1, want, src, cases)
+		for _, threads := range []int{2, 7} {
+			clear(got)
+			if apply(threads, got, src, cases); !slices.Equal(got, want) {
+				t.Errorf("%s gives another product on %d threads", name, threads)
+			}
+		}
+	}
+}
+
 func tabulate(g Grid, f func(x, y float64) float64) []float32 {
 	values := make([]float32, g.Nodes())
 	for i := range values {
@@ -147,7 +163,7 @@ func TestInverseAgainstClosedForms(t *testing.T) {
 			t.Fatal(err)
 		}
 		got := make([]float32, 2*v.Channels())
-		if v.Apply(got, []float32{6, -3}, test.noise, 1); !near(got, test.want) {
+		if v.Apply(got, []float32{6, -3}, test.noise, 1, 1); !near(got, test.want) {
 			t.Errorf("%s with noise %v: got %v, want %v", test.kind, test.noise, got, test.want)
 		}
 	}
@@ -189,7 +205,7 @@ func BenchmarkInverse(b *testing.B) {
 		data, dst := random(rng, cases*size), make([]float32, cases*nodes)
 		b.Run(fmt.Sprint(cases), func(b *testing.B) {
 			for b.Loop() {
-				v.Apply(dst, data, data, cases)
+				v.Apply(dst, data, data, cases, 1)
 			}
 		})
 	}

@@ -77,7 +77,11 @@ func (m *Matrix) Row(i int) (values []float32, columns []int32) {
 
 // Apply sets dst = m·x for each of the cases, which lie one after another in both.
 // A case's result does not depend on the others, or on how many there are.
-func (m *Matrix) Apply(dst, x []float32, cases int) {
+func (m *Matrix) Apply(dst, x []float32, cases int) { m.ApplyOn(1, dst, x, cases) }
+
+// ApplyOn is [Matrix.Apply] with a dense matrix's rows shared between threads,
+// which does not change the result.
+func (m *Matrix) ApplyOn(threads int, dst, x []float32, cases int) {
 	if m.RowStart != nil {
 		m.sparse(dst, x, cases, m.Rows, m.Cols, m.gather, m.gatherLanes)
 		return
@@ -92,16 +96,20 @@ func (m *Matrix) Apply(dst, x []float32, cases int) {
 	if cases <= kernels.Lanes && m.Cols <= 2048 {
 		band = 8
 	}
-	for i := 0; i < m.Rows; i += band {
-		rows := min(band, m.Rows-i)
-		kernels.Gemm(kernels.Set, kernels.RowMajor(out[i*cases:], rows, cases),
-			kernels.RowMajor(m.Values[i*m.Cols:], rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
-	}
+	m.share(threads, m.Rows, func(from, to int) {
+		for i := from; i < to; i += band {
+			rows := min(band, to-i)
+			kernels.Gemm(kernels.Set, kernels.RowMajor(out[i*cases:], rows, cases),
+				kernels.RowMajor(m.Values[i*m.Cols:], rows, m.Cols), kernels.RowMajor(in, m.Cols, cases))
+		}
+	})
 	transpose(dst, out, m.Rows, cases)
 }
 
 // ApplyTranspose sets dst = mᵀ·y for each of the cases, as [Matrix.Apply] does.
-func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
+func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) { m.applyTransposeOn(1, dst, y, cases) }
+
+func (m *Matrix) applyTransposeOn(threads int, dst, y []float32, cases int) {
 	if m.RowStart != nil {
 		m.sparse(dst, y, cases, m.Cols, m.Rows, m.scatter, m.scatterLanes)
 		return
@@ -112,13 +120,27 @@ func (m *Matrix) ApplyTranspose(dst, y []float32, cases int) {
 	if m.Cols > 2048 {
 		band = m.Rows
 	}
-	mode := kernels.Set
-	for i := 0; i < m.Rows; i += band {
-		rows := min(band, m.Rows-i)
-		kernels.Gemm(mode, kernels.RowMajor(dst, cases, m.Cols),
-			kernels.Strided(y[i:], cases, rows, m.Rows), kernels.RowMajor(m.Values[i*m.Cols:], rows, m.Cols))
-		mode = kernels.Add
-	}
+	m.share(threads, m.Cols, func(from, to int) {
+		mode := kernels.Set
+		for i := 0; i < m.Rows; i += band {
+			rows := min(band, m.Rows-i)
+			kernels.Gemm(mode, kernels.Strided(dst[from:], cases, to-from, m.Cols),
+				kernels.Strided(y[i:], cases, rows, m.Rows), kernels.Strided(m.Values[i*m.Cols+from:], rows, to-from, m.Cols))
+			mode = kernels.Add
+		}
+	})
+}
+
+// leastShare is the fewest entries that are worth waking a thread for.
+const leastShare = 1 << 17
+
+// share splits [0, length) between threads, at whole cache lines.
+func (m *Matrix) share(threads, length int, do func(from, to int)) {
+	lines := (length + kernels.Lanes - 1) / kernels.Lanes
+	parts := max(min(threads, len(m.Values)/leastShare, lines), 1)
+	kernels.Parallel(parts, parts, func(_, i int) {
+		do(i*lines/parts*kernels.Lanes, min((i+1)*lines/parts*kernels.Lanes, length))
+	})
 }
 
 // transpose writes the transpose of the rows × cols matrix src to dst.
@@ -127,15 +149,5 @@ func transpose(dst, src []float32, rows, cols int) {
 		copy(dst, src[:rows*cols])
 		return
 	}
-	const tile = 16
-	for j0 := 0; j0 < cols; j0 += 16 * tile {
-		for i0 := 0; i0 < rows; i0 += tile {
-			for j := j0; j < min(j0+16*tile, cols); j++ {
-				out := dst[j*rows+i0:][:min(tile, rows-i0)]
-				for i := range out {
-					out[i] = src[(i0+i)*cols+j]
-				}
-			}
-		}
-	}
+	kernels.Copy(kernels.RowMajor(dst, cols, rows), kernels.RowMajor(src, rows, cols).T())
 }

@@ -10,7 +10,7 @@ const (
 	leastVariance = 0.05
 )
 
-func (v *Inverse) applySpectral(dst, data, noiseStd []float32, cases int) {
+func (v *Inverse) applySpectral(dst, data, noiseStd []float32, cases, threads int) {
 	size, nodes, rank := v.Operator.Rows, v.Operator.Cols, len(v.Spectrum)
 	buffer := borrow((size + rank + 1) * cases)
 	defer buffer.release()
@@ -23,8 +23,8 @@ func (v *Inverse) applySpectral(dst, data, noiseStd []float32, cases int) {
 		}
 		damping[c] = v.damping(noiseStd, c)
 	}
-	v.Operator.ApplyTranspose(dst, residuals, cases)
-	basis.Apply(modes, dst, cases)
+	v.Operator.applyTransposeOn(threads, dst, residuals, cases)
+	basis.ApplyOn(threads, modes, dst, cases)
 	for c := range cases {
 		for k, s := range v.Spectrum {
 			modes[c*rank+k] /= s + damping[c]
@@ -33,7 +33,7 @@ func (v *Inverse) applySpectral(dst, data, noiseStd []float32, cases int) {
 	if v.Kind == Tikhonov && noiseStd != nil && len(v.Operator.Values)+len(v.Basis) <= reweightEntries {
 		v.reweight(modes, basis, dst, data, noiseStd, damping)
 	}
-	basis.ApplyTranspose(dst, modes, cases)
+	basis.applyTransposeOn(threads, dst, modes, cases)
 	for c := range cases {
 		out := dst[c*nodes:][:nodes]
 		for i, mean := range v.Mean {

@@ -1,0 +1,89 @@
+package models
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/vinet-project/vinet/internal/kernels"
+	"github.com/vinet-project/vinet/internal/kernels/linear"
+)
+
+// refitter pulls estimates back toward their data. ENet's loss weighs every direction
+// of the field alike, so a slip that is small beside its error may still be many times
+// the noise in the directions that the data fix. The remedy is a Kalman update, which
+// adds the coarse inverse of what the estimate leaves unexplained.
+type refitter struct {
+	inverse                        *linear.Inverse
+	forward                        *forward
+	resampler                      *linear.Resampler
+	rest, noiseStd, coarse, change []float32
+}
+
+func (m *Model) newRefitter(f *forward, grid Grid) *refitter {
+	data := groupSize * m.Layout().Len()
+	return &refitter{
+		m.inverse, f, linear.NewResampler(m.inverse.Grid, grid),
+		make([]float32, data), make([]float32, data), make([]float32, groupSize*m.inverse.Grid.Nodes()), make([]float32, grid.Nodes()),
+	}
+}
+
+// apply updates at most groupSize means. It takes the noise for caution times its
+// size, as ENet's slips are that much smaller than the fields of the prior.
+func (r *refitter) apply(means, data, noiseStd []float32, caution float64, threads int) {
+	cases := len(data) / len(r.inverse.Offset)
+	rest, inflated, coarse := r.rest[:len(data)], r.noiseStd[:len(data)], r.coarse[:cases*len(r.inverse.Mean)]
+	r.forward.apply(rest, means, cases, threads)
+	kernels.Combine(rest, 1, data, -1, rest)
+	kernels.Combine(inflated, float32(caution), noiseStd, 0, noiseStd)
+	// The inverse is affine: its offset and its mean are put in and taken out again.
+	for i := range cases {
+		kernels.Combine(part(rest, i, cases), 1, part(rest, i, cases), 1, r.inverse.Offset)
+	}
+	r.inverse.Apply(coarse, rest, inflated, cases, threads)
+	for i := range cases {
+		kernels.Combine(part(coarse, i, cases), 1, part(coarse, i, cases), -1, r.inverse.Mean)
+		r.resampler.Apply(r.change, part(coarse, i, cases))
+		kernels.Combine(part(means, i, cases), 1, part(means, i, cases), 1, r.change)
+	}
+}
+
+// cautions are those that [Model.chooseRefit] tries. At 0 there is no refit.
+var cautions = [...]float64{0, 1, 2, 4, 8, 16, 32, 64}
+
+// chooseRefit sets the caution with the least error on held-out draws. A model
+// whose typical estimate already explains its data is spared the cost of a refit.
+func (m *Model) chooseRefit(ctx context.Context, from *source, threads int) error {
+	const judgedDraws, tolerableMisfit, groups = 64, 1.25, 16
+	if m.inverse.Kind != linear.Tikhonov {
+		return nil
+	}
+	trials, err := m.try(ctx, from, judgedDraws, threads, true)
+	slices.SortFunc(trials, func(a, b trial) int { return cmp.Compare(a.misfit, b.misfit) })
+	if err != nil || trials[len(trials)/2].misfit <= tolerableMisfit {
+		return err
+	}
+	var errs [groups][len(cautions)]float64
+	err = kernels.ForEach(ctx, threads, groups, func(_ context.Context, _, group int) error {
+		h, err := m.answerHeldOut(ctx, from, group*groupSize, groupSize, false)
+		if err != nil {
+			return err
+		}
+		r, means := m.newRefitter(m.newForward(h.Grid), h.Grid), slices.Clone(h.Mean)
+		for k, caution := range cautions {
+			if copy(means, h.Mean); caution > 0 {
+				r.apply(means, h.data, h.NoiseStd, caution, 1)
+			}
+			errs[group][k] = m.compare(means, h.truth).error
+		}
+		return nil
+	})
+	totals := make([]float64, len(cautions))
+	for _, group := range errs {
+		floats.Add(totals, group[:])
+	}
+	m.settings.Refit = cautions[floats.MinIdx(totals)]
+	return err
+}
