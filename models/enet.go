@@ -44,6 +44,9 @@ type Network struct {
 	// Context lets each node see the whole field, and gives ENet more than the
 	// paper's inputs: the coarse inverse of the raw data, the noise level and the coordinates.
 	Context bool `json:"context"`
+	// Radial also gives the pointwise decoder the features' means over circles about
+	// the centre, so that all of a circular edge takes part in placing each point of it.
+	Radial bool `json:"radial"`
 	// Delta is δ of the covariance (a I − δΔ)⁻², for a field scaled to unit variance.
 	Delta float64 `json:"delta"`
 }
@@ -62,32 +65,38 @@ func (n Network) Check() error {
 	switch {
 	case n.Decoder != Pointwise && n.Decoder != Rescale && (n.Decoder != Direct || n.Kind != FNO):
 		return fmt.Errorf("the decoder is %q; it must be %s, %s or, for an FNO, %s", n.Decoder, Pointwise, Rescale, Direct)
+	case n.Radial && n.Decoder != Pointwise:
+		return fmt.Errorf("radial needs the %s decoder", Pointwise)
 	case len(n.DecoderWidths) > mostLayers || !(n.Delta >= 0):
 		return fmt.Errorf("the decoder has at most %d layers, and delta is not negative", mostLayers)
 	}
 	return errors.Join(kind, checkWidths(n.DecoderWidths...))
 }
 
-// trunk adds the part of ENet that works on a grid.
-func (n Network) trunk(g *nn.Graph, x *nn.Node) *nn.Node {
+// trunk adds the part of ENet that works on a grid. It returns the features there and,
+// if the network is radial, those on circles.
+func (n Network) trunk(g *nn.Graph, x *nn.Node) []*nn.Node {
 	if n.Kind == UNet {
 		x = g.UNet(x, n.Widths, n.Context)
 	} else {
 		x = g.FNO(x, n.Width, n.Modes, n.Layers)
 	}
 	if n.Decoder != Pointwise {
-		return g.Head("head", x)
+		return []*nn.Node{g.Head("head", x)}
 	}
 	if n.Context {
 		x = g.Context("summary", x)
 	}
-	return x
+	if n.Radial {
+		return []*nn.Node{x, g.Context("rings", g.Rings(x))}
+	}
+	return []*nn.Node{x}
 }
 
 // decoder is the part of ENet that works at points.
 type decoder struct {
-	points        *nn.Points
-	input, output *nn.Node // input is nil unless the decoder is pointwise
+	points, radii *nn.Points // radii is nil unless the network is radial
+	input, output *nn.Node   // input is nil unless the decoder is pointwise
 	residual      bool
 	base          []float32 // what the output is added to
 	count         int       // points in each case
@@ -99,12 +108,16 @@ const (
 	enetSpread        // log of the standard deviation, less a constant
 )
 
-func (n Network) decoder(g *nn.Graph, features *nn.Node, count int) *decoder {
+func (n Network) decoder(g *nn.Graph, features []*nn.Node, count int) *decoder {
 	d := &decoder{count: count, residual: n.Residual}
-	d.output, d.points = g.Interpolate(features, count)
+	d.output, d.points = g.Interpolate(features[0], count)
 	if n.Decoder == Pointwise {
 		d.input = g.Input(d.output.Images, kernels.Lanes)
 		inputs := []*nn.Node{d.output, d.input}
+		if n.Radial {
+			rings, radii := g.Interpolate(features[1], count)
+			inputs, d.radii = append(inputs, rings), radii
+		}
 		for i, width := range n.DecoderWidths {
 			inputs = []*nn.Node{g.Dense(fmt.Sprint("decoder", i), width, nn.GELU, inputs...)}
 		}
@@ -130,6 +143,9 @@ func (d *decoder) place(trunkInput *nn.Node, image, i int, grid Grid, node int) 
 	}
 	x, y := position(grid, node)
 	d.points.Set(image, i, x, y)
+	if d.radii != nil {
+		d.radii.Set(image, i, nn.Radius(x, y), 0)
+	}
 	at, coarse := image*d.count+i, d.points.Read(trunkInput, 0, image, i)
 	if d.residual {
 		d.base[at] = coarse

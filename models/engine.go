@@ -22,9 +22,10 @@ type engine struct {
 	refitter  *refitter // made when it is first needed
 	family    *covariance.Family
 
-	trunk           *nn.Graph
-	input, features *nn.Node
-	decoders        perWorker[blockDecoder]
+	trunk    *nn.Graph
+	input    *nn.Node
+	features []*nn.Node
+	decoders perWorker[blockDecoder]
 
 	readings        [groupSize]reading
 	estimates       [groupSize][][]float32
@@ -35,7 +36,7 @@ type engine struct {
 type blockDecoder struct {
 	*decoder
 	graph    *nn.Graph
-	features *nn.Node
+	features []*nn.Node
 }
 
 // decodeBlock nodes are decoded at once, which keeps the decoder in cache on any mesh.
@@ -65,7 +66,10 @@ func (m *Model) engine(grid Grid) (*engine, error) {
 	}
 	e.decoders.create = func() (*blockDecoder, error) {
 		g := nn.NewGraph(m.enet)
-		features := g.Input(e.features.Images, e.features.Channels)
+		var features []*nn.Node
+		for _, f := range e.features {
+			features = append(features, g.Input(f.Images, f.Channels))
+		}
 		return &blockDecoder{n.decoder(g, features, min(decodeBlock, grid.Nodes())), g, features}, g.Compile(nil)
 	}
 	e.coarsener, e.forward, e.family = m.newCoarsener(trunk), m.newForward(grid), m.family(grid)
@@ -149,7 +153,9 @@ func (e *engine) enhance(ctx context.Context, mean []float32, i, threads int) er
 			return err
 		}
 		if !copied[worker] {
-			copy(d.features.Values, e.features.Values)
+			for j, f := range e.features {
+				copy(d.features[j].Values, f.Values)
+			}
 			copied[worker] = true
 		}
 		first := block * decodeBlock

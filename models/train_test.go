@@ -65,8 +65,14 @@ func TestStrangeCasesAreNamed(t *testing.T) {
 }
 
 func TestAnswerIgnoresThreadsNeighboursAndMesh(t *testing.T) {
+	radial := smallUNet
+	radial.Radial = true
+	checkAnswerIgnoresThreadsNeighboursAndMesh(t, trained())
+	checkAnswerIgnoresThreadsNeighboursAndMesh(t, must(Train(t.Context(), testExamples(24, 1), testPlan(nil, radial), testTraining(9), Monitor{})))
+}
+
+func checkAnswerIgnoresThreadsNeighboursAndMesh(t *testing.T, m *Model) {
 	const cases = 19
-	m := trained()
 	data, _, _ := unseen(cases, fineGrid, 1)
 	all := must(m.Infer(t.Context(), data, Options{Samples: 2}))
 	if threaded := must(m.Infer(t.Context(), data, Options{Samples: 2, Threads: 7})); !slices.Equal(threaded.Samples, all.Samples) {
@@ -157,6 +163,8 @@ func TestEveryVariantResumesToTheSameBytes(t *testing.T) {
 	fno := Network{Kind: FNO, Width: 16, Modes: 2, Layers: 1, Decoder: Direct}
 	rescaled, correlated := Network{Kind: UNet, Widths: []int{16}, Decoder: Rescale}, smallUNet
 	correlated.Delta, rescaled.Delta = 0.1, 0.1
+	radial := smallUNet
+	radial.Radial = true
 	paper := &ELBO{PriorVariance: 1e-4, Window: 3}
 	for name, c := range map[string]struct {
 		network Network
@@ -164,7 +172,7 @@ func TestEveryVariantResumesToTheSameBytes(t *testing.T) {
 		noDNet  bool
 	}{
 		"default": {smallUNet, nil, false}, "no dnet": {smallUNet, nil, true}, "delta": {correlated, nil, false},
-		"paper fno": {fno, paper, false}, "paper unet with delta": {rescaled, paper, false},
+		"paper fno": {fno, paper, false}, "paper unet with delta": {rescaled, paper, false}, "radial": {radial, nil, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			examples, training := testExamples(24, 1), testTraining(9)

@@ -20,6 +20,11 @@ variable "dnet" {
   default     = true
 }
 
+variable "radial" {
+  description = "Whether the networks are told that the sources have circular edges about the centre."
+  default     = true
+}
+
 variable "meshes" {
   description = "More meshes to score the same trained networks on, such as [100, 200, 300]."
   type        = list(number)
@@ -101,7 +106,9 @@ stage "train_enet" "main" {
   }
   network {
     kind     = each.key
+    widths   = [32, 48]
     residual = false
+    radial   = var.radial
   }
   steps = ceil(each.value * var.effort)
   seed  = var.seed

@@ -31,6 +31,7 @@ type enetNetwork struct {
 	DecoderWidths []int   `hcl:"decoder_widths" default:"[32, 32, 32]" min:"16" max:"1024" doc:"The hidden layers of the pointwise decoder."`
 	Residual      bool    `hcl:"residual" default:"true" doc:"Whether ENet gives a change to the coarse estimate. Fields with large flat regions do slightly better without."`
 	Context       bool    `hcl:"context" default:"true" doc:"Whether ENet gets more than the paper's inputs: the inverse of the raw data, the noise level, the coordinates and a summary of the whole field."`
+	Radial        bool    `hcl:"radial" default:"false" doc:"Whether the pointwise decoder also gets means over circles about the centre. It suits fields with circular features there, such as a ring or a pipe's wall."`
 	Delta         float64 `hcl:"delta" default:"0" min:"0" max:"1000" doc:"δ of the covariance (a I − δΔ)⁻², for fields scaled to unit variance. Errors of size s and length l suit δ ≈ 0.3 l/s; at 0 nodes are independent."`
 }
 
@@ -49,6 +50,9 @@ func (n *enetNetwork) Validate(v *pipeline.Validation) {
 	}
 	if n.Decoder != models.Pointwise {
 		n.DecoderWidths = nil
+		if n.Radial {
+			v.Errorf("radial", "Only the %q decoder can take means over circles.", models.Pointwise)
+		}
 	}
 	validWidths(v, "widths", n.Widths...)
 	validWidths(v, "width", n.Width)

@@ -48,6 +48,7 @@ func TestGradientsByFiniteDifferences(t *testing.T) {
 		},
 		"pool and grow": func(g *Graph, x *Node) *Node { return g.Grow("a", g.Pool(x), x) },
 		"context":       func(g *Graph, x *Node) *Node { return g.Context("a", x) },
+		"rings":         func(g *Graph, x *Node) *Node { return g.Rings(x) },
 		"fourier":       func(g *Graph, x *Node) *Node { return g.Fourier("a", 3, x) },
 		"interpolate": func(g *Graph, x *Node) *Node {
 			x, points = g.Interpolate(x, 9)
@@ -147,6 +148,28 @@ func TestFourierLayerAgainstItsDefinition(t *testing.T) {
 		}
 		if got, want := float64(y.Values[p*c+out]), z*math.Erfc(-z/math.Sqrt2)/2; math.Abs(got-want) > 1e-5 {
 			t.Fatalf("pixel %d is %g, want %g", p, got, want)
+		}
+	}
+}
+
+// The mean of a + x + x² + y² over a circle of radius r about the origin is a + r².
+func TestRingsAgainstAClosedForm(t *testing.T) {
+	const rows, cols, c = 81, 61, 16
+	g := NewGraph(new(Weights))
+	x := g.Input(kernels.Images{Count: 2, Rows: rows, Cols: cols}, c)
+	y := g.Rings(x)
+	must(t, g.Compile(nil))
+	for pixel := range x.Pixels() {
+		across, down := float32(pixel%cols)/(cols-1)-0.5, float32(pixel/cols%rows)/(rows-1)-0.5
+		x.Values[pixel*c+5] = float32(pixel/(rows*cols)) + across + across*across + down*down
+	}
+	g.Run(nil)
+	for i := range y.Pixels() {
+		spacing := 1 / float64(y.Cols-1) / math.Sqrt2
+		r := float64(i%y.Cols) * spacing
+		// The pixels near a circle lie, on average, within a quarter of the spacing from it.
+		if got, want := float64(y.Values[i*c+5]), float64(i/y.Cols)+r*r; r < 0.5 && math.Abs(got-want) > r*spacing/2+spacing*spacing {
+			t.Errorf("circle %d, of radius %.3f: the mean is %g, want %g", i, r, got, want)
 		}
 	}
 }

@@ -86,6 +86,7 @@ stage "train_enet" "fno" {
     width  = 16
     modes  = 2
     layers = 1
+    radial = true
   }
 }
 stage "train_enet" "paper" {
