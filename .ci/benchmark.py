@@ -4,6 +4,7 @@
 usage: .ci/benchmark.py [ROUNDS]
 
 The peers need: apt-get install --no-install-recommends gcc python3-torch python3-scipy libopenblas0-pthread
+For other versions of them, set PEER_PYTHON to a Python that has torch and scipy.
 Each figure is the median over the rounds. Run it on a quiet machine.
 """
 import json
@@ -19,6 +20,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PEER = ROOT / ".ci" / "peers" / "run"
+PEER_PYTHON = os.environ.get("PEER_PYTHON", "/usr/bin/python3")
 PEER_STEP = """import sys, torch, torch_train as t
 torch.set_num_threads(2)
 t.train_step_ms(getattr(t, sys.argv[1])(), torch.channels_last)"""
@@ -85,7 +87,7 @@ def main() -> None:
             samples["machine", "peak"].append(float(run(peak)[0]))
             go_benchmark("vinet", kernels, "Gemm/float32/(24x|1000x)|Conv")
         memory = {
-            name: (run("/usr/bin/python3", "-B", "-c", PEER_STEP, name, PYTHONPATH=str(PEER.parent))[1],
+            name: (run(PEER_PYTHON, "-B", "-c", PEER_STEP, name, PYTHONPATH=str(PEER.parent))[1],
                    go_benchmark("memory", network, f"Peer/threads=2/step_{name.lower()}"))
             for name in ("UNet", "FNO")
         }
