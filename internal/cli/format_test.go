@@ -2,11 +2,9 @@ package cli
 
 import (
 	"archive/zip"
-	"bytes"
 	"errors"
 	"math"
 	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/vinet-project/vinet/artifacts/arrays"
@@ -16,43 +14,14 @@ import (
 // one must still read them: add others beside them, and leave these alone.
 
 const (
-	formatPipeline = `
-stage "text" "file" { path = "in.txt" }
-stage "text" "join" {
-  inputs  = [stage.text.file]
-  text    = "é"
-  ignored = { a = [1, 0.5, "1", true] }
-}
-output "text" { value = stage.text.join.metrics.start }
-`
 	formatStore = "testdata/format1/store.zip"
 	formatModel = "testdata/format1/model.safetensors"
 	formatData  = "testdata/format1/data.npz"
 	formatWant  = "testdata/format1/answer.npz"
 )
 
-func writeFormatStore(t *testing.T) {
-	f := newFolder(t, formatPipeline)
-	f.write("in.txt", "caf")
-	f.write("count.hcl", counting)
-	f.run().exits(0)
-	p := f.start("run", "count.hcl")
-	f.await("g.reached", "")
-	p.signal(os.Interrupt).exits(exitInterrupted)
-	logs, _ := filepath.Glob(f.path("log*"))
-	for _, name := range append(logs, f.path("g.reached")) {
-		f.must(os.Remove(name))
-	}
-	var archive bytes.Buffer
-	w := zip.NewWriter(&archive)
-	f.must(errors.Join(w.AddFS(os.DirFS(f.dir)), w.Close(), os.WriteFile(formatStore, archive.Bytes(), 0o644)))
-}
-
 func TestFormat1Store(t *testing.T) {
 	t.Parallel()
-	if *reset {
-		writeFormatStore(t)
-	}
 	f := newFolder(t, "")
 	archive, err := zip.OpenReader(formatStore)
 	f.must(errors.Join(err, os.Remove(f.path("p.hcl"))))
@@ -69,16 +38,7 @@ func TestFormat1Store(t *testing.T) {
 
 func TestFormat1Model(t *testing.T) {
 	t.Parallel()
-	f := newFolder(t, training)
-	if *reset {
-		f.run().exits(0)
-		f.start("export", "p.hcl", "stage.train_enet.s", "--to", "model").exits(0)
-		f.start("export", "p.hcl", "stage.noise.s", "--to", "data.npz").exits(0)
-		f.start("infer", "--model", "model", "data.npz", "--array", "data", "--out", "answer.npz").exits(0)
-		for from, to := range map[string]string{"model": formatModel, "data.npz": formatData, "answer.npz": formatWant} {
-			f.must(os.WriteFile(to, []byte(readFile(t, f.path(from))), 0o644))
-		}
-	}
+	f := newFolder(t, "")
 	f.write("model", readFile(t, formatModel))
 	f.write("data.npz", readFile(t, formatData))
 	f.start("infer", "--model", "model", "data.npz", "--array", "data", "--out", "got.npz").exits(0)

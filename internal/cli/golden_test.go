@@ -44,7 +44,6 @@ func TestGoldenDigests(t *testing.T) {
 	golden := map[string]goldenResult{}
 	f := goldenFolder(t)
 	switch data, err := os.ReadFile(path); {
-	case *reset:
 	case !errors.Is(err, fs.ErrNotExist):
 		f.must(errors.Join(err, json.Unmarshal(data, &golden)))
 	case !*update:
@@ -67,7 +66,7 @@ func TestGoldenDigests(t *testing.T) {
 	}
 	switch {
 	case t.Failed():
-	case *update || *reset:
+	case *update:
 		data, err := json.MarshalIndent(now, "", " ")
 		f.must(errors.Join(err, os.WriteFile(path, append(data, '\n'), 0o644)))
 	case stale != "":

@@ -82,7 +82,7 @@ func TestReferenceIsCurrent(t *testing.T) {
 	page := strings.ReplaceAll(readFile(t, referencePath), "\r\n", "\n")
 	written, _, _ := strings.Cut(page, referenceMarker)
 	want := written + referenceMarker + generatedReference()
-	if *update || *reset {
+	if *update {
 		if err := os.WriteFile(referencePath, []byte(want), 0o644); err != nil {
 			t.Fatal(err)
 		}

@@ -22,10 +22,7 @@ import (
 	"github.com/vinet-project/vinet/stages"
 )
 
-var (
-	update = flag.Bool("update", false, "rewrite the reference page, and the golden digests of stages whose keys have changed")
-	reset  = flag.Bool("reset", false, "as -update, but also accept new bytes under old keys and rewrite testdata/format1: only before the first release")
-)
+var update = flag.Bool("update", false, "rewrite the reference page, and the golden digests of stages whose keys have changed")
 
 // In tests, vinet is this binary: the real one, with the fake stage types added.
 func TestMain(m *testing.M) {
