@@ -3,6 +3,7 @@ package models
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -53,7 +54,17 @@ func (r *refitter) apply(means, data, noiseStd []float32, caution float64, threa
 // cautions are those that [Model.chooseRefit] tries. At 0 there is no refit.
 var cautions = [...]float64{0, 1, 2, 4, 8, 16, 32, 64}
 
-// chooseRefit sets the caution with the least error on held-out draws. A model
+// bandError sums the errors in units of their std, to which the calibrated band's width
+// is about proportional. The squared error would favour a refit that smears a little of
+// the error at edges over flat regions, where ENet rightly claims almost none.
+func bandError(means, std, truth []float32) (sum float64) {
+	for i, v := range truth {
+		sum += math.Abs(float64(means[i]-v)) / float64(std[i])
+	}
+	return sum
+}
+
+// chooseRefit sets the caution with the least [bandError] on held-out draws. A model
 // whose typical estimate already explains its data is spared the cost of a refit.
 func (m *Model) chooseRefit(ctx context.Context, from *source, threads int) error {
 	const judgedDraws, tolerableMisfit, groups = 64, 1.25, 16
@@ -67,7 +78,7 @@ func (m *Model) chooseRefit(ctx context.Context, from *source, threads int) erro
 	}
 	var errs [groups][len(cautions)]float64
 	err = kernels.ForEach(ctx, threads, groups, func(_ context.Context, _, group int) error {
-		h, err := m.answerHeldOut(ctx, from, group*groupSize, groupSize, false)
+		h, err := m.answerHeldOut(ctx, from, group*groupSize, groupSize, true)
 		if err != nil {
 			return err
 		}
@@ -76,7 +87,7 @@ func (m *Model) chooseRefit(ctx context.Context, from *source, threads int) erro
 			if copy(means, h.Mean); caution > 0 {
 				r.apply(means, h.data, h.NoiseStd, caution, 1)
 			}
-			errs[group][k] = m.compare(means, h.truth).error
+			errs[group][k] = bandError(means, h.Std, h.truth)
 		}
 		return nil
 	})

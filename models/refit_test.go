@@ -71,3 +71,11 @@ func TestAModelThatExplainsItsDataIsNotRefitted(t *testing.T) {
 		t.Errorf("the caution is %g, and the error %v", m.settings.Refit, err)
 	}
 }
+
+func TestSmearingAnEdgesErrorCountsAgainstARefit(t *testing.T) {
+	truth, std := []float32{0, 0, 1, 1}, []float32{0.125, 0.125, 1, 0.125}
+	sharp, smeared := []float32{0, 0, 0, 1}, []float32{0.25, -0.25, 0.5, 1.25} // squared errors of 1 and 7/16
+	if s, m := bandError(sharp, std, truth), bandError(smeared, std, truth); s != 1 || m != 6.5 {
+		t.Errorf("the sharp estimate scores %g and the smeared one %g, want 1 and 6.5", s, m)
+	}
+}

@@ -43,7 +43,7 @@ func stageTypes() []pipeline.Type {
 			Doc: "Adds independent Gaussian noise to data. Training draws fresh noise by the same recipe at each step."},
 		{Name: "train_dnet", Kind: "dnet", Version: 1, Settings: &trainDNet{},
 			Doc: "The first phase: trains DNet, which cleans the data, and SNet, which estimates their noise."},
-		{Name: "train_enet", Kind: "model", Version: 1, Settings: &trainENet{},
+		{Name: "train_enet", Kind: "model", Version: 2, Settings: &trainENet{},
 			Doc: "The second phase: trains ENet on a coarse classical inverse, with DNet frozen, and calibrates its band. The result is a whole model."},
 		{Name: "invert", Kind: "estimates", Version: 1, Settings: &invert{},
 			Doc: "Estimates each case's field from its data, with a trained model or a classical method."},
