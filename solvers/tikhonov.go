@@ -119,13 +119,20 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	rescale(a.weights, 1/norm)
 	weighted := make([]float32, len(task.Data))
 	multiply(weighted, task.Data, a.weights)
+	// A penalty on roughness spreads the spectrum so far that plain steps barely move.
+	var preconditioner *deflation
+	if cmp.Or(m.Prior, "identity") != "identity" {
+		if preconditioner, err = a.deflate(ctx); err != nil {
+			return err
+		}
+	}
 
 	// A random case p comes last. With F the map to fitted data, pᵀ(I − F)p/pᵀp estimates 1 − trace F/size.
 	cases := min(task.cases(), tuningCases)
 	probe := normals(NewRand("probe", "", 0), a.rows())
 	b, z := slices.Concat(weighted[:cases*a.rows()], probe), make([]float32, (cases+1)*a.cols())
 	estimate.Parameter, err = m.choose(ctx, task, a, cases, false, func(strength float64) (fit, error) {
-		residuals, _, err := a.leastSquares(ctx, z, b, strength, nil)
+		residuals, _, err := a.leastSquares(ctx, z, b, strength, preconditioner)
 		return fit{
 			residual: sumSquares(residuals[:cases*a.rows()]),
 			freedom:  float64(a.rows()) * (1 - inner(probe, residuals[cases*a.rows():])/sumSquares(probe)),
@@ -137,7 +144,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	}
 	all := make([]float32, task.cases()*a.cols())
 	copy(all, z[:cases*a.cols()])
-	_, converged, err := a.leastSquares(ctx, all, weighted, estimate.Parameter, nil)
+	_, converged, err := a.leastSquares(ctx, all, weighted, estimate.Parameter, preconditioner)
 	if err != nil {
 		return err
 	}

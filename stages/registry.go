@@ -45,7 +45,7 @@ func stageTypes() []pipeline.Type {
 			Doc: "The first phase: trains DNet, which cleans the data, and SNet, which estimates their noise."},
 		{Name: "train_enet", Kind: "model", Version: 2, Settings: &trainENet{},
 			Doc: "The second phase: trains ENet on a coarse classical inverse, with DNet frozen, and calibrates its band. The result is a whole model."},
-		{Name: "invert", Kind: "estimates", Version: 1, Settings: &invert{},
+		{Name: "invert", Kind: "estimates", Version: 2, Settings: &invert{},
 			Doc: "Estimates each case's field from its data, with a trained model or a classical method."},
 		{Name: "evaluate", Kind: "evaluation", Version: 1, Settings: &evaluate{}, Values: []string{"metrics", "standard_errors"},
 			Doc: "Scores estimates against the truth. It gives metrics.NAME.METRIC, each a mean over cases, and standard_errors in the same shape."},
