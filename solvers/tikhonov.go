@@ -36,8 +36,8 @@ var tikhonovRoots = map[string]func(m Tikhonov, problem Problem, g Grid) root{
 
 // Invert implements [Method].
 func (m Tikhonov) Invert(ctx context.Context, task *Task) (*Estimate, error) {
-	m.Length, m.Smoothness = cmp.Or(m.Length, 0.2), cmp.Or(m.Smoothness, 1.5)
-	newRoot, ok := tikhonovRoots[cmp.Or(m.Prior, "identity")]
+	m.Prior, m.Length, m.Smoothness = cmp.Or(m.Prior, "identity"), cmp.Or(m.Length, 0.2), cmp.Or(m.Smoothness, 1.5)
+	newRoot, ok := tikhonovRoots[m.Prior]
 	if !ok {
 		return nil, badSetting("prior", "must be one of %q; it is %q", slices.Sorted(maps.Keys(tikhonovRoots)), m.Prior)
 	}
@@ -121,7 +121,7 @@ func (m Tikhonov) solveIterative(ctx context.Context, task *Task, a whitened, es
 	multiply(weighted, task.Data, a.weights)
 	// A penalty on roughness spreads the spectrum so far that plain steps barely move.
 	var preconditioner *deflation
-	if cmp.Or(m.Prior, "identity") != "identity" {
+	if m.Prior != "identity" {
 		if preconditioner, err = a.deflate(ctx); err != nil {
 			return err
 		}
