@@ -100,6 +100,7 @@ linters:
           deny: *project
           allow:
             - github.com/vinet-project/vinet/models
+            - github.com/vinet-project/vinet/internal/readings
             - github.com/vinet-project/vinet/internal/scores
             - github.com/vinet-project/vinet/internal/coarse
             - github.com/vinet-project/vinet/internal/forward

@@ -27,7 +27,7 @@ from scipy.linalg import cholesky, solve_triangular
 Array = NDArray[np.float64]
 
 # As in darcy.hcl.
-PIXELS, LENGTH, NOISE = 32, 0.2, 0.1
+PIXELS, LENGTH, NOISE = 32, 0.2, 0.03
 CHAINS, BATCHES = 4, 10  # each chain is cut into batches, whose scatter gives the Monte Carlo error
 TARGET_ACCEPTANCE = 0.25
 

@@ -91,7 +91,7 @@ func (e *engine) invert(g *group) {
 func (e *engine) enhance(ctx context.Context, c *caseState, threads int) error {
 	m, mean := e.model, c.mean
 	m.encodeField(e.input.Values, m.trunkGrid(e.grid), c.estimates, &c.denoising, 0)
-	e.inRounds[0] = roundCase{data: c.data, noiseStd: c.noiseStd}
+	e.inRounds[0] = roundCase{data: c.data, noiseStd: c.noiseStd, distrusted: c.distrusted}
 	e.trunk.Run(nil)
 	var copied [mostWorkers]bool
 	return kernels.ForEach(ctx, min(threads, mostWorkers), (len(mean)+decodeBlock-1)/decodeBlock, func(_ context.Context, worker, block int) error {
@@ -183,13 +183,7 @@ func (e *engine) measureMisfit(g *group) {
 	e.forward.apply(predicted.Data, g.result.Mean, len(g.cases), g.Threads)
 	for i, c := range g.cases {
 		own := part(predicted.Data, i, len(g.cases))
-		spread := c.noiseStd
-		if standIn := e.model.standIn; standIn != nil {
-			spread = make([]float32, len(own))
-			for j, std := range c.noiseStd {
-				spread[j] = float32(math.Hypot(float64(std), float64(standIn.Error[j])))
-			}
-		}
+		spread := e.model.expectedMiss(c.noiseStd)
 		g.result.Misfit[i] = float32(misfit(own, c.data, spread))
 		for j, d := range c.data {
 			if !coarse.Missing(d) && e.model.denoiser.hasDNet() {
@@ -201,6 +195,18 @@ func (e *engine) measureMisfit(g *group) {
 			}
 		}
 	}
+}
+
+// expectedMiss returns by how much a true field misses each reading: its noise, and the error of a stand-in.
+func (m *Model) expectedMiss(noiseStd []float32) []float32 {
+	if m.standIn == nil {
+		return noiseStd
+	}
+	spread := make([]float32, len(noiseStd))
+	for j, std := range noiseStd {
+		spread[j] = float32(math.Hypot(float64(std), float64(m.standIn.Error[j])))
+	}
+	return spread
 }
 
 // misfit returns the root mean square of one case's residuals, in units of the noise.

@@ -9,6 +9,7 @@ type coarseRunner struct {
 	model          *Model
 	resampler      *field.Resampler
 	data, noiseStd []float32
+	distrusted     []bool
 	coarse         []float32
 }
 
@@ -49,11 +50,12 @@ func (c *coarseRunner) invert(count, threads int, get func(i int) (raw []float32
 	if c.model.usesRaw() {
 		versions = 2
 	}
-	c.data, c.noiseStd = c.data[:0], c.noiseStd[:0]
+	c.data, c.noiseStd, c.distrusted = c.data[:0], c.noiseStd[:0], c.distrusted[:0]
 	for i := range count {
 		raw, r, _ := get(i)
 		for _, data := range [][]float32{r.denoised, raw}[:versions] {
 			c.data, c.noiseStd = append(c.data, data...), append(c.noiseStd, r.noiseStd...)
+			c.distrusted = append(c.distrusted, r.distrusted...)
 		}
 	}
 	channels := inverse.Channels()
@@ -62,7 +64,7 @@ func (c *coarseRunner) invert(count, threads int, get func(i int) (raw []float32
 		c.coarse = make([]float32, fields*inverse.Grid.Nodes())
 	}
 	coarse := c.coarse[:fields*inverse.Grid.Nodes()]
-	inverse.Apply(coarse, c.data, c.noiseStd, count*versions, threads)
+	inverse.ApplyWary(coarse, c.data, c.noiseStd, c.distrusted, count*versions, threads)
 	for i := range count {
 		_, _, first := get(i)
 		estimates := first.fields

@@ -45,7 +45,7 @@ func (n DenoiserNetwork) Check() error {
 }
 
 func (n DenoiserNetwork) dnet(g *nn.Graph, x *nn.Node) *nn.Node {
-	return g.Head("head", g.UNet(x, n.Widths, n.Context))
+	return g.Head("head", g.UNet(x, n.Widths, nn.Extras{Context: n.Context}))
 }
 
 func (n DenoiserNetwork) snet(g *nn.Graph, x *nn.Node) *nn.Node {
@@ -78,6 +78,8 @@ type denoiserSettings struct {
 	Curve   Curve           `json:"curve"`
 	// Gaps tells that training had missing readings.
 	Gaps bool `json:"gaps,omitzero"`
+	// Outliers tells that it had wild readings or faulty sensors.
+	Outliers bool `json:"outliers,omitzero"`
 	// Training saw Cases cases, of which it held out the share Validation.
 	Cases      int     `json:"cases,omitzero"`
 	Validation float64 `json:"validation,omitzero"`
@@ -138,6 +140,11 @@ type denoising struct {
 	level float64
 	// logVariance is the mean of DNet's.
 	logVariance float64
+
+	// Unless the networks were trained with outliers, tamed is the data and distrusted is nil.
+	tamer      tamer
+	tamed      []float32
+	distrusted []bool // for each real number
 }
 
 func newDenoising(layout Layout) denoising {
@@ -166,11 +173,12 @@ func (r *denoiserRunner) run(dst *denoising, data []float32, threads int) {
 	copy(dst.denoised, data)
 	graphs := []dataGraph{r.snet}
 	if r.hasDNet() {
+		copy(dst.denoised, dst.tamed)
 		copy(r.dnet.input.Values, r.snet.input.Values)
 		graphs = append(graphs, r.dnet)
 	}
 	kernels.Parallel(threads, len(graphs), func(_, i int) { graphs[i].Run(nil) })
-	parts, pixels := r.Layout().Parts(), readings(data, r.Layout())
+	parts, pixels := r.Layout().Parts(), countReadings(data, r.Layout())
 	for p := range len(data) / parts {
 		if coarse.Missing(data[p*parts]) {
 			copy(dst.noiseStd[p*parts:(p+1)*parts], data[p*parts:])
@@ -189,14 +197,16 @@ func (r *denoiserRunner) run(dst *denoising, data []float32, threads int) {
 			dst.logVariance += clampLogVariance(float64(r.dnet.output.Values[at+dnetLogVariance])+firstLogVariance) / float64(pixels)
 		}
 	}
-	dst.level = math.Sqrt(dst.level)
+	if dst.level = math.Sqrt(dst.level); r.settings.Outliers {
+		r.distrust(dst, data)
+	}
 }
 
 // dnetGain scales DNet's output, as noise is small beside the data.
 const dnetGain = 0.25
 
-// readings counts the data of one case that are not missing.
-func readings(data []float32, layout Layout) (count int) {
+// countReadings counts the data of one case that are not missing.
+func countReadings(data []float32, layout Layout) (count int) {
 	for i := 0; i < len(data); i += layout.Parts() {
 		if !coarse.Missing(data[i]) {
 			count++

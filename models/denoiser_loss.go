@@ -52,9 +52,13 @@ func (d *Denoiser) dnetLoss(elbo *ELBO, c *draw, gradient, output []float32, sha
 	const quietest = 0.02     // below this scaled noise, errors count no more
 	const errorOverScore = 10 // the ratio of their weights
 	parts, total := d.Layout().Parts(), 0.0
-	count := float64(parts * readings(c.noisy, d.Layout()))
+	count := float64(parts * countReadings(c.noisy, d.Layout()))
 	share /= count
 	c.errors = squaredError{}
+	limit := float32(math.Inf(1)) // on the noise that excuses an error, so that DNet learns to mend outliers
+	if d.settings.Outliers {
+		limit = d.noiseLimit(c.trueStd, c.noisy)
+	}
 	for p := range len(c.clean) / parts {
 		if coarse.Missing(c.noisy[p*parts]) {
 			continue
@@ -64,17 +68,18 @@ func (d *Denoiser) dnetLoss(elbo *ELBO, c *draw, gradient, output []float32, sha
 		for part := range parts {
 			i := p*parts + part
 			change := dnetGain * float64(output[at+part])
-			miss := change + float64(c.noisy[i]-c.clean[i])/scale
+			miss := change + float64(c.tamed[i]-c.clean[i])/scale
 			c.errors.add(squaredError{error: miss * miss, truth: square(d.deviation(c.clean, i) / scale)})
 			var loss, byMiss, slope float64
 			if elbo == nil {
-				weight := 1 / (square(float64(c.trueStd[i])/scale) + quietest*quietest)
+				weight := 1 / (square(float64(min(c.trueStd[i], limit*d.noiseScale[p]))/scale) + quietest*quietest)
 				loss, slope = gaussianScore(miss*miss, raw)
 				loss, byMiss, slope = weight*miss*miss+loss/errorOverScore, 2*weight*miss, slope/errorOverScore
 			} else {
 				precision, s := square(scale/float64(c.noiseStd[i])), clampLogVariance(raw)
 				loss, byMiss, slope = divergence(miss, raw, elbo.PriorVariance)
-				loss, byMiss = loss+precision*(change*change+math.Exp(s))/2, byMiss+precision*change
+				moved := change + float64(c.tamed[i]-c.noisy[i])/scale
+				loss, byMiss = loss+precision*(moved*moved+math.Exp(s))/2, byMiss+precision*moved
 				slope += inward(precision*math.Exp(s)/2, raw, s)
 			}
 			total, byLogVariance = total+loss, byLogVariance+slope
@@ -88,10 +93,13 @@ func (d *Denoiser) dnetLoss(elbo *ELBO, c *draw, gradient, output []float32, sha
 // snetLoss is by default the negative log-density of the true variance under
 // SNet's inverse gamma. The paper's is that distribution's divergence from a
 // prior made of the noise nearby, plus the expected misfit of c.denoised.
+//
+// An inverse gamma averages precisions, so a reading that is wild nine times in ten would
+// keep a tenth of its weight. With outliers, the default is therefore the squared error of the log variance.
 func (d *Denoiser) snetLoss(elbo *ELBO, c *draw, gradient, output []float32, share float64) float64 {
 	const quietest = 2e-3 // a smaller scaled noise cannot be told from none
 	parts, total := d.Layout().Parts(), 0.0
-	pixels, count := len(c.clean)/parts, float64(readings(c.noisy, d.Layout()))
+	pixels, count := len(c.clean)/parts, float64(countReadings(c.noisy, d.Layout()))
 	scaledSquare := func(p int, x, y []float32) float64 {
 		sum := 0.0
 		for i := p * parts; i < (p+1)*parts; i++ {
@@ -126,6 +134,9 @@ func (d *Denoiser) snetLoss(elbo *ELBO, c *draw, gradient, output []float32, sha
 			ratio, steep := softExp(t)
 			loss = logGamma + shape*(ratio-t-logShape)
 			byS, byShape = shape*(steep-1), mathext.Digamma(shape)+ratio-t-logShape-1
+			if d.settings.Outliers {
+				loss, byS, byShape = t*t/2, t, 0
+			}
 		} else {
 			area := square(float64(elbo.Window)) / 2
 			shape0, scale0 := area-1, area*max(nearby[p], math.Exp(leastLogVariance))

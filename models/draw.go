@@ -70,6 +70,15 @@ func (s *source) training(c *draw, number, pattern int) error {
 	return s.fill(c, s.train[c.rng.IntN(len(s.train))], "train gaps", pattern)
 }
 
+// ordinary fills c with a training case that has neither gaps nor outliers, from which to take scales.
+func (s *source) ordinary(c *draw, number int) error {
+	plain := *s
+	if s.Ordinary != nil {
+		plain.Noise = s.Ordinary
+	}
+	return plain.training(c, -1-number, noPattern)
+}
+
 // heldOut fills c with the held-out cases in turn.
 func (s *source) heldOut(c *draw, number, pattern int) error {
 	c.rng = newRand(s.seed, "held", number)

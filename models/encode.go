@@ -22,6 +22,8 @@ const (
 	dataRoughDown
 	dataStrength // the datum's magnitude before centring, to which noise is often proportional
 	dataGap      // 1 where a reading is missing
+	dataSpike    // this and the next are a [tamer]'s
+	dataColumnSpike
 )
 
 // unit returns the typical size of datum p's deviations from its centre.
@@ -65,8 +67,18 @@ func (d *Denoiser) typicalMagnitude(p int) float64 {
 	return math.Sqrt(square(d.unit(p)) + (square(float64(d.centre[p*parts]))+square(float64(d.centre[(p+1)*parts-1])))/2)
 }
 
-// encode writes the networks' input for one case, and sets its sizes in r.
+// encode writes the networks' input for one case. It sets the sizes in r, and the data that DNet corrects.
 func (d *Denoiser) encode(input, data []float32, r *denoising) {
+	if r.tamed = append(r.tamed[:0], data...); !d.settings.Outliers {
+		d.encodeTamed(input, r.tamed, r)
+		return
+	}
+	r.tamer.tame(d, r.tamed, data)
+	d.encodeTamed(input, r.tamed, r)
+	r.tamer.encode(input, d.Layout())
+}
+
+func (d *Denoiser) encodeTamed(input, data []float32, r *denoising) {
 	const leastSize, mostLogSize = 1e-6, 3
 	layout := d.Layout()
 	parts, cols := layout.Parts(), layout.Cols

@@ -53,6 +53,8 @@ type Network struct {
 	// Rounds is the number of networks in turn. Before each but the first, the estimate
 	// takes a step toward the data. 0 means 1.
 	Rounds int `json:"rounds,omitzero"`
+	// Position gives the network weights of its own at each place of its grid.
+	Position bool `json:"position,omitzero"`
 }
 
 // mostModes bounds those that an FNO keeps each way.
@@ -76,6 +78,8 @@ func (n Network) Check() error {
 		return fmt.Errorf("radial needs the %s decoder", Pointwise)
 	case n.Rounds < 0 || n.Rounds > mostLayers || n.Rounds > 1 && n.Decoder == Direct:
 		return fmt.Errorf("there are at most %d rounds, and only one with the %s decoder", mostLayers, Direct)
+	case n.Position && n.Decoder == Direct:
+		return fmt.Errorf("position needs one grid, which the %s decoder lacks", Direct)
 	case len(n.DecoderWidths) > mostLayers || !(n.Delta >= 0):
 		return fmt.Errorf("the decoder has at most %d layers, and delta is not negative", mostLayers)
 	}
@@ -84,10 +88,11 @@ func (n Network) Check() error {
 
 // body adds one U-Net or FNO.
 func (n Network) body(g *nn.Graph, x *nn.Node) *nn.Node {
+	extras := nn.Extras{Context: n.Context, Position: n.Position}
 	if n.Kind == UNet {
-		return g.UNet(x, n.Widths, n.Context)
+		return g.UNet(x, n.Widths, extras)
 	}
-	return g.FNO(x, n.Width, n.Modes, n.Layers)
+	return g.FNO(x, n.Width, n.Modes, n.Layers, extras)
 }
 
 // features is what the trunk hands to the decoder.

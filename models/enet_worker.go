@@ -85,7 +85,8 @@ func (w *fieldWorker) load(first int) error {
 		flip, t := w.symmetries[c.rng.IntN(len(w.symmetries))], &w.targets[i]
 		m.encodeField(part(w.input.Values, i, w.shard), m.trunkGrid(s.Grid), w.estimates[first+i], &c.denoising, flip)
 		if r := &w.inRounds[i]; m.back != nil {
-			r.data, r.noiseStd, r.flip, r.weight = c.noisy, c.noiseStd, flip, float32(1/(w.typicalError()*float64(w.Batch)))
+			r.data, r.noiseStd, r.distrusted = c.noisy, c.noiseStd, c.distrusted
+			r.flip, r.weight = flip, float32(1/(w.typicalError()*float64(w.Batch)))
 			w.toTrunk.Apply(r.truth, w.scaled)
 		}
 		w.sampler.pick(w.nodes, t.weights, w.scaled, c.rng)

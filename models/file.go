@@ -59,7 +59,7 @@ func (m *Model) Write(w io.Writer) error {
 // format returns the oldest format that holds the model.
 func (m *Model) format() int {
 	s := &m.settings
-	if m.back != nil || m.mask != nil || m.inverse.Kind == coarse.Regression || s.Sampler || s.Gaps || len(s.Classes) > 0 || !s.Bounds.Open() {
+	if m.back != nil || m.mask != nil || m.inverse.Kind == coarse.Regression || s.Sampler || s.Network.Position || s.Gaps || len(s.Classes) > 0 || !s.Bounds.Open() {
 		return fileFormat
 	}
 	return m.denoiser.format()
@@ -118,7 +118,7 @@ func (d *Denoiser) checkLayout() error {
 	if s.Rows < 1 || s.Cols < 1 || s.Rows != len(d.rowScale) || data > mostData || s.Cols > data || s.Rows*s.Cols != data {
 		return fmt.Errorf("data of shape %v do not make an image of %d × %d with %d row scales", s.Shape, s.Rows, s.Cols, len(d.rowScale))
 	}
-	if (d.centre != nil || d.noiseScale != nil) && (len(d.centre) != d.Layout().Len() || len(d.noiseScale) != data) {
+	if (d.centre != nil || d.noiseScale != nil || s.Outliers) && (len(d.centre) != d.Layout().Len() || len(d.noiseScale) != data) {
 		return errors.New("the centre and the noise scale are not shaped as the data")
 	}
 	return nil

@@ -53,6 +53,8 @@ type Result struct {
 	Bounds Bounds
 	// Warnings names the cases that are unlike those the model was calibrated on.
 	Warnings []Warning
+	// Distrusted has an entry for each case. It is nil unless the model was trained with outliers.
+	Distrusted []Distrust
 }
 
 // Warning says why one case's answer is not to be trusted.
@@ -115,6 +117,9 @@ func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, 
 	if m.sampler != nil && o.Samples > 0 {
 		result.SampleMisfit = make([]float32, cases)
 	}
+	if m.denoiser.settings.Outliers {
+		result.Distrusted = make([]Distrust, cases)
+	}
 	size, answer := min(groupSize, (cases+threads-1)/threads), (*engine).answerWithinRange
 	if o.Regions != nil {
 		size, answer, result.Regions = 1, (*engine).answerRegions, make([]RegionValue, cases*o.Regions.Count())
@@ -136,6 +141,9 @@ func (m *Model) Infer(ctx context.Context, data []float32, o Options) (*Result, 
 		}
 		for i, c := range g.cases {
 			reasons[first+i] = m.settings.Calibration.outOfRange(m.traitsOf(c, result.Misfit[first+i]))
+			if result.Distrusted != nil {
+				result.Distrusted[first+i] = m.distrustOf(c)
+			}
 		}
 		return nil
 	})
@@ -164,7 +172,7 @@ func (m *Model) checkedCopy(data []float32, firstCase int) ([]float32, error) {
 		}
 	}
 	for i := range len(data) / layout.Len() {
-		if readings(data[i*layout.Len():][:layout.Len()], layout) == 0 {
+		if countReadings(data[i*layout.Len():][:layout.Len()], layout) == 0 {
 			return nil, fmt.Errorf("case %d has no reading: all of it is NaN", firstCase+i)
 		}
 	}

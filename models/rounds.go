@@ -38,6 +38,7 @@ const (
 // roundCase is what the steps need to know of the case in one image.
 type roundCase struct {
 	data, noiseStd []float32
+	distrusted     []bool   // nil unless the model was trained with outliers
 	flip           symmetry // of the image
 	// truth is the scaled field on the trunk's grid, unflipped, or nil outside training.
 	// weight is then the slope of the loss in its mean squared error.
@@ -139,10 +140,11 @@ func (l *step) weigh(i int, damping float64) {
 	c, weights := &l.cases[i], l.model.back.Weights
 	residuals, trust := part(l.residuals, i, len(l.cases)), part(l.correction.Trust, i, len(l.cases))
 	relative := func(j int) float64 { return float64(c.noiseStd[j]*weights[j]) / float64(l.model.back.Scale) }
+	distrusted := func(j int) bool { return c.distrusted != nil && c.distrusted[j] }
 	// The mean of square roots is a typical noise that a few outliers cannot sway.
 	var roots, count float64
 	for j, d := range c.data {
-		if !coarse.Missing(d) && weights[j] > 0 {
+		if !coarse.Missing(d) && weights[j] > 0 && !distrusted(j) {
 			roots, count = roots+math.Sqrt(relative(j)), count+1
 		}
 	}
@@ -150,6 +152,9 @@ func (l *step) weigh(i int, damping float64) {
 	limit := outlierNoise * math.Sqrt(square(typical)+leastNoise)
 	for j, d := range c.data {
 		residuals[j], trust[j] = d-residuals[j], float32(min(limit/relative(j), 1))
+		if distrusted(j) {
+			trust[j] = float32(min(typical/relative(j), 1))
+		}
 		if coarse.Missing(residuals[j]) {
 			residuals[j], trust[j] = 0, 0
 		}

@@ -143,7 +143,7 @@ func (s *sampler) newFlow(images int) *flow {
 	half := Grid{Rows: (g.Rows + 1) / 2, Cols: (g.Cols + 1) / 2}
 	f := &flow{graph: nn.NewGraph(s.weights)}
 	f.input = f.graph.Input(kernels.Images{Count: images, Rows: half.Rows, Cols: half.Cols}, flowChannels)
-	f.output = f.graph.Head("head", f.graph.UNet(f.input, s.settings.Widths, true))
+	f.output = f.graph.Head("head", f.graph.UNet(f.input, s.settings.Widths, nn.Extras{Context: true}))
 	for node := range g.Nodes() {
 		row, col := node/g.Cols, node%g.Cols
 		f.pixels, f.slots = append(f.pixels, row/2*half.Cols+col/2), append(f.slots, row%2*2+col%2)

@@ -153,7 +153,7 @@ func (d *drawer) measure(misfits []float64, c *caseState) {
 	defer predicted.Release()
 	d.forward.apply(predicted.Data, d.samples, samplesAtOnce, 1)
 	for i := range samplesAtOnce {
-		misfits[i] = misfit(part(predicted.Data, i, samplesAtOnce), c.data, c.noiseStd)
+		misfits[i] = misfit(part(predicted.Data, i, samplesAtOnce), c.data, d.model.expectedMiss(c.noiseStd))
 	}
 }
 

@@ -108,3 +108,24 @@ func TestSamplerResumesToTheSameFile(t *testing.T) {
 		t.Error("the resumed training gives another file")
 	}
 }
+
+// A region of one node has that node's mean, and about its std.
+func TestRegionOfOneNode(t *testing.T) {
+	m := copyOf(t, trained())
+	const node = 60
+	weights := make([]float32, fineGrid.Nodes())
+	weights[node] = 3
+	regions := must(m.NewRegions(weights, 0))
+	data, _, _ := unseen(1, fineGrid, 1)
+	if _, err := m.Infer(t.Context(), data, Options{Regions: regions}); err == nil {
+		t.Error("a model without a sampler gave an interval")
+	}
+	must(0, TrainSampler(t.Context(), testExamples(400, 1), m, smallSampler, 1, testTraining(20), Monitor{}))
+	r := must(m.Infer(t.Context(), data, Options{Regions: regions}))
+	if got := r.Regions[0]; math.Abs(float64(got.Mean-r.Mean[node])) > 1e-5 || got.Std < r.Std[node]/2 || got.Std > 2*r.Std[node] {
+		t.Errorf("the region has %+v, and its node %g ± %g", got, r.Mean[node], r.Std[node])
+	}
+	if _, err := m.NewRegions(weights[1:], 0); err == nil {
+		t.Error("weights of the wrong length were taken")
+	}
+}

@@ -79,7 +79,8 @@ func newDenoiser(from *source, network DenoiserNetwork) (*Denoiser, error) {
 	}
 	layout := from.Layout
 	d := &Denoiser{settings: denoiserSettings{
-		Network: network, Rows: layout.Rows, Cols: layout.Cols, Complex: layout.Complex, Shape: layout.Shape, Gaps: from.Gaps != nil,
+		Network: network, Rows: layout.Rows, Cols: layout.Cols, Complex: layout.Complex, Shape: layout.Shape,
+		Gaps: from.Gaps != nil, Outliers: from.Ordinary != nil,
 	}}
 	if err := d.measure(from); err != nil {
 		return nil, err
@@ -91,13 +92,13 @@ func newDenoiser(from *source, network DenoiserNetwork) (*Denoiser, error) {
 }
 
 // measure finds the centre and the scales of the training data. It takes the typical noise
-// as a mean of square roots, which outliers hardly move.
+// as a mean of square roots, which a few loud cases hardly move.
 func (d *Denoiser) measure(from *source) error {
 	layout := from.Layout
 	parts, c := layout.Parts(), newDraws(layout, 1)[0]
 	means, squares, roots := make([]float64, layout.Len()), make([]float64, layout.Len()), make([]float64, layout.Len()/parts)
 	for number := range scaleCases {
-		if err := from.training(c, -1-number, noPattern); err != nil {
+		if err := from.ordinary(c, number); err != nil {
 			return err
 		}
 		for i, v := range c.clean { // Welford's update, which an offset cannot upset

@@ -133,7 +133,7 @@ func (m *Model) measure(from *source) error {
 	s, c, field := &m.settings, newDraws(from.Layout, 1)[0], make([]float32, m.settings.Grid.Nodes())
 	var count, mean, squares, level float64
 	for number := range scaleCases {
-		if err := errors.Join(from.training(c, -1-number, noPattern), from.Field(field, c.index, s.Grid)); err != nil {
+		if err := errors.Join(from.ordinary(c, number), from.Field(field, c.index, s.Grid)); err != nil {
 			return err
 		}
 		for node, v := range field {

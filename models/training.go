@@ -19,6 +19,8 @@ type Examples struct {
 	Clean func(dst []float32, i int) error
 	// Noise draws noisy data, and gives the standard deviation of each real number in them.
 	Noise func(noisy, std, clean []float32, rng *rand.Rand)
+	// Ordinary is Noise without its outliers. It is nil if there are none.
+	Ordinary func(noisy, std, clean []float32, rng *rand.Rand)
 	// Gaps draws which real numbers of a case are missing. It is nil if none ever are.
 	Gaps func(missing []bool, rng *rand.Rand)
 	// Field evaluates the true field of case i. [TrainDenoiser] does not need it.

@@ -35,7 +35,7 @@ func (m *Model) traitsOf(c *caseState, misfit float32) traits {
 		t.surprise = m.inverse.Surprise(c.data)
 	}
 	count := float64(layout.Rows * layout.Cols)
-	t.gaps.Share = 1 - float64(readings(c.data, layout))/count
+	t.gaps.Share = 1 - float64(countReadings(c.data, layout))/count
 	for row := range slices.Chunk(c.data, layout.Cols*layout.Parts()) {
 		for i := 1; i < len(row); i++ {
 			if coarse.Missing(row[i]) != coarse.Missing(row[i-1]) {

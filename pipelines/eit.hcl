@@ -38,11 +38,14 @@ locals {
   currents = [for pair in local.pairs : [for l in range(32) : l == pair[0] ? 1.414 : l == pair[1] ? -1.414 : 0]]
   voltages = [for m in range(31) : [for l in range(32) : l == m ? 1 : l == m + 1 ? -1 : 0]]
 
-  # The noise and the drifts below are fitted to the challenge's four training targets. Its 31st
-  # electrode is poor, and so are two of the injections through it.
+  # The objects, the noise and the drifts are fitted to the challenge's four training targets.
+  materials = [[-5, -4], [2.2, 3.8]] # ln(σ/σ₀) of plastic and of metal
+  objects   = [0.09, 0.24]           # their reach from their centres, in diameters of the tank
+
+  # The 31st electrode is poor, and so are two of the injections through it.
   level      = [0.0003, 0.0012]
   shared     = [0.1, 0.3]
-  gain       = [0.92, 1.12]
+  gain       = [0.9, 1.04]
   gain_error = [0.005, 0.01]
   size       = [for i in range(76) : [for m in range(31) : i != 45 && i != 60 ? 1 : m < 29 ? 4 : 100]]
 
@@ -74,7 +77,8 @@ problem "eit" "tank" {
 stage "sample" "train" {
   prior "inclusions" {
     domain    = "disc"
-    materials = [[-5, -2], [1.9, 4.4]] # ln(σ/σ₀) of plastic and of metal
+    materials = local.materials
+    size      = local.objects
   }
   count = var.training_cases
   seed  = "train-${var.seed}"
@@ -108,9 +112,10 @@ stage "sample" "test" {
   for_each = local.gone
   prior "inclusions" {
     domain    = "disc"
-    materials = [[-5, -2], [1.9, 4.4]]
+    materials = local.materials
+    size      = local.objects
   }
-  count = 100
+  count = 200
   seed  = "${each.key}-${var.seed}"
 }
 
@@ -136,7 +141,7 @@ stage "noise" "test" {
 # The network
 
 stage "train_enet" "main" {
-  for_each = { unet = 4000 }
+  for_each = { unet = 3000 }
   data     = stage.noise.train
   coarse_inverse "regression" {
     cells = 31
@@ -144,6 +149,7 @@ stage "train_enet" "main" {
   network {
     widths   = [48, 64, 96]
     residual = false
+    position = true
   }
   class_edges = [-1, 1] # resistive, water, conductive
   bounds      = [-5, 4.4]
@@ -191,7 +197,8 @@ output "metrics" {
 stage "sample" "few" {
   prior "inclusions" {
     domain    = "disc"
-    materials = [[-5, -2], [1.9, 4.4]]
+    materials = local.materials
+    size      = local.objects
   }
   count = 8
   seed  = "few-${var.seed}"

@@ -1,6 +1,6 @@
-# The smoothing problem as the paper sets it up: its losses, networks, schedules and tables.
-# The default scale runs a sliver of its training, so the networks' rows show the set-up and not its
-# accuracy. `--var scale=1` runs all of it, which takes days on a laptop.
+# The smoothing problem as the paper sets it up: its two phases, loss, networks and tables.
+# By default it keeps the method and cuts only what sets the cost, which local.recipe lists.
+# `--var scale=1` runs the paper's whole recipe, which takes days on a laptop.
 
 variable "seed" {
   description = "Changes every random draw of the experiment."
@@ -13,8 +13,9 @@ variable "noise_level" {
 }
 
 variable "scale" {
-  description = "The share of the paper's training steps to run."
-  default     = 0.004
+  description = "If set, the paper's own recipe is run, for this share of its steps."
+  type        = number
+  default     = null
 }
 
 locals {
@@ -22,7 +23,37 @@ locals {
 }
 
 locals {
-  epoch = 500 * var.scale # steps
+  epoch = 500 * coalesce(var.scale, 1) # steps
+  paper = {
+    cases         = 1000
+    dnet_widths   = [64, 128, 256]
+    snet_width    = 64
+    unet_widths   = [64, 128, 256, 512]
+    fno_width     = 32
+    fno_modes     = 12
+    steps         = { dnet = ceil(70 * local.epoch), unet = ceil(15 * local.epoch), fno = ceil(15 * local.epoch) }
+    batch         = 16
+    optimiser     = "adam"
+    learning_rate = 1e-4
+    halve_every   = ceil(10 * local.epoch)
+  }
+  small = {
+    cases         = 4000
+    dnet_widths   = [16, 32]
+    snet_width    = 16
+    unet_widths   = [16, 16, 32, 48, 64] # narrow, but deep enough to see the whole field
+    fno_width     = 16
+    fno_modes     = 12
+    steps         = { dnet = 1000, unet = 2000, fno = 2000 }
+    batch         = 4
+    optimiser     = "muon"
+    learning_rate = 0.004
+    halve_every   = 0 # the rate falls in a line
+  }
+  recipe = var.scale == null ? local.small : local.paper
+}
+
+locals {
   cells = [30, 50, 100, 150, 200, 250, 300]
   table = merge([
     for set in keys(local.ripples) : { for cells in local.cells : "${set}-${cells}" => { set = set, cells = cells } }
@@ -37,7 +68,7 @@ problem "smoothing" "source" {
 
 stage "sample" "train" {
   prior "gaussian" {}
-  count = 1000
+  count = local.recipe.cases
   seed  = "train-${var.seed}"
 }
 
@@ -85,15 +116,15 @@ stage "noise" "test" {
 stage "train_dnet" "main" {
   data = stage.noise.train
   network {
-    widths     = [64, 128, 256]
-    snet_width = 64
+    widths     = local.recipe.dnet_widths
+    snet_width = local.recipe.snet_width
     context    = false
   }
-  steps         = ceil(70 * local.epoch)
-  halve_every   = ceil(10 * local.epoch)
-  batch         = 16
-  learning_rate = 1e-4
-  optimiser     = "adam"
+  steps         = local.recipe.steps.dnet
+  halve_every   = local.recipe.halve_every
+  batch         = local.recipe.batch
+  learning_rate = local.recipe.learning_rate
+  optimiser     = local.recipe.optimiser
   loss          = "elbo"
   seed          = var.seed
 }
@@ -109,17 +140,17 @@ stage "train_enet" "main" {
   }
   network {
     kind    = each.key
-    widths  = [64, 128, 256, 512]
-    width   = 32
-    modes   = 12
+    widths  = local.recipe.unet_widths
+    width   = local.recipe.fno_width
+    modes   = local.recipe.fno_modes
     decoder = each.value
     context = false
   }
-  steps         = ceil(15 * local.epoch)
-  halve_every   = ceil(10 * local.epoch)
-  batch         = 16
-  learning_rate = 1e-4
-  optimiser     = "adam"
+  steps         = local.recipe.steps[each.key]
+  halve_every   = local.recipe.halve_every
+  batch         = local.recipe.batch
+  learning_rate = local.recipe.learning_rate
+  optimiser     = local.recipe.optimiser
   loss          = "elbo"
   augment       = false
   calibrate     = false
@@ -158,14 +189,22 @@ stage "invert" "fno" {
   model    = stage.train_enet.main["fno"]
 }
 
+# The true posterior, whose error no method can beat on average.
+stage "invert" "exact" {
+  for_each = { for key, row in local.table : key => row if row.cells == 100 }
+  data     = stage.noise.test[each.value.set]
+  cells    = each.value.cells
+  method "exact" {}
+}
+
 stage "evaluate" "main" {
   for_each = local.table
-  estimates = {
+  estimates = merge({
     tsvd = stage.invert.tsvd[each.key]
     mfvi = stage.invert.mfvi[each.key]
     unet = stage.invert.unet[each.key]
     fno  = stage.invert.fno[each.key]
-  }
+  }, { for key, result in stage.invert.exact : "exact" => result if key == each.key })
 }
 
 stage "invert" "threshold" {

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/vinet-project/vinet/internal/field"
+	"github.com/vinet-project/vinet/internal/readings"
 	"github.com/vinet-project/vinet/models"
 	"github.com/vinet-project/vinet/pipeline"
 	"github.com/vinet-project/vinet/solvers"
@@ -66,6 +67,7 @@ func (s *invert) runModel(ctx context.Context, job *pipeline.Job, d *stored.Data
 	if s.Samples > 0 && !model.Correlated() {
 		job.Log.Warn().Msg(models.IndependentNodes)
 	}
+	var distrusted []models.Distrust
 	chunk := chunkCases(grid.Nodes() * (4 + s.Samples))
 	for first := 0; first < d.Count && out.Err == nil; first += chunk {
 		data, err := d.Readings.Span(first, min(chunk, d.Count-first))
@@ -83,7 +85,11 @@ func (s *invert) runModel(ctx context.Context, job *pipeline.Job, d *stored.Data
 			out.Write("mask", field.Mask(result.Mask).Indicator())
 		}
 		recordResult(record, result)
+		distrusted = append(distrusted, result.Distrusted...)
 		job.Progress(first+len(result.Misfit), d.Count)
+	}
+	if note := readings.DistrustNote(distrusted); note != "" {
+		job.Log.Warn().Msg(note)
 	}
 	// A few simulated cases fall outside the calibrated range by chance.
 	if warned := int(floats.Sum(record.Warned())); warned > 0 && (d.Measured || warned > d.Count/10) {

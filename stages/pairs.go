@@ -65,6 +65,10 @@ func (p *pairs) examples() models.Examples {
 	if p.Recipe != nil && p.Recipe.HasGaps() {
 		examples.Gaps = p.Recipe.Gaps
 	}
+	if p.Recipe != nil && p.Recipe.HasOutliers() {
+		ordinary := p.Recipe.Ordinary()
+		examples.Ordinary = func(noisy, std, clean []float32, rng *rand.Rand) { ordinary.Draw(noisy, std, clean, rng) }
+	}
 	return examples
 }
 

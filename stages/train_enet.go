@@ -52,6 +52,7 @@ type enetNetwork struct {
 	Radial        bool    `hcl:"radial" default:"false" doc:"Whether the pointwise decoder also gets means over circles about the centre. It suits fields with circular features there, such as a ring or a pipe's wall."`
 	Delta         float64 `hcl:"delta" default:"0" min:"0" max:"1000" doc:"δ of the covariance (a I − δΔ)⁻², for fields scaled to unit variance. Errors of size s and length l suit δ ≈ 0.3 l/s; at 0 nodes are independent."`
 	Rounds        int     `hcl:"rounds,omitdefault" default:"1" min:"1" max:"16" doc:"The networks in turn, each of these sizes. Each but the first sees what the estimate so far leaves unexplained of the data, carried back to the field."`
+	Position      bool    `hcl:"position,optional" doc:"Whether the network learns weights of its own at each place of its grid. It suits instruments that see some places far better than others, such as those near a well or an electrode."`
 }
 
 // Validate also clears the settings that this network does not use, so that they stay out of its key.
@@ -75,6 +76,9 @@ func (n *enetNetwork) Validate(v *pipeline.Validation) {
 	}
 	if n.Rounds > 1 && n.Decoder == models.Direct {
 		v.Errorf("rounds", "Rounds work on one grid, so they need the decoder %q or %q.", models.Pointwise, models.Rescale)
+	}
+	if n.Position && n.Decoder == models.Direct {
+		v.Errorf("position", "Weights for each place need one grid, and so the decoder %q or %q.", models.Pointwise, models.Rescale)
 	}
 	validWidths(v, "widths", n.Widths...)
 	validWidths(v, "width", n.Width)

@@ -133,14 +133,7 @@ func (v *Inverse) gramWithout(data []float32) []float64 {
 
 // whitenedLoadings returns E.
 func (v *Inverse) whitenedLoadings() []float32 {
-	size, rank := v.Data(), len(v.Spectrum)
-	rows := slices.Clone(v.Loadings)
-	if v.Kind != Regression {
-		byMode := make([]float32, size*rank)
-		v.Operator.Apply(byMode, v.Basis, rank)
-		rows = make([]float32, size*rank)
-		kernels.Transpose(rows, byMode, rank, size)
-	}
+	rows, rank := v.formLoadings(), len(v.Spectrum)
 	for i, w := range v.Weights {
 		row := rows[i*rank:][:rank]
 		kernels.Combine(row, w, row, 0, row)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/vinet-project/vinet/internal/field"
 	"github.com/vinet-project/vinet/internal/forward"
@@ -59,6 +60,10 @@ type Inverse struct {
 	Warning string
 
 	patterns patternCache
+	formed   struct {
+		once     sync.Once
+		loadings []float32
+	}
 }
 
 // Data returns the count of real numbers in one case.
@@ -151,8 +156,25 @@ func (v *Inverse) checkRLM(data int) error {
 // is shaped as data; nil stands for the typical noise. Apply is safe for concurrent
 // use, and its result does not depend on threads.
 func (v *Inverse) Apply(dst, data, noiseStd []float32, cases, threads int) {
+	v.ApplyWary(dst, data, noiseStd, nil, cases, threads)
+}
+
+// ApplyWary is Apply for data that may hold outliers. distrusted is shaped as data, or empty.
+// The readings that it marks have no part in a case's λ or in its first solution, and enough
+// conjugate-gradient steps follow to weigh each reading by its own noise, however large H is.
+// TSVD and RLM, which know nothing of noise, leave them out.
+func (v *Inverse) ApplyWary(dst, data, noiseStd []float32, distrusted []bool, cases, threads int) {
+	trusted := data
+	if len(distrusted) > 0 {
+		trusted = slices.Clone(data)
+		for i, is := range distrusted {
+			if is {
+				trusted[i] = float32(math.NaN())
+			}
+		}
+	}
 	if v.Kind == RLM {
-		v.applyRLM(dst, data, cases)
+		v.applyRLM(dst, trusted, cases)
 		return
 	}
 	// Neighbours go together if both have gaps or neither has.
@@ -162,10 +184,10 @@ func (v *Inverse) Apply(dst, data, noiseStd []float32, cases, threads int) {
 		for end < cases && HasGaps(data[end*size:][:size]) == gaps {
 			end++
 		}
-		var std []float32
+		r := run{data: data[first*size : end*size], trusted: trusted[first*size : end*size], gaps: gaps, wary: len(distrusted) > 0}
 		if noiseStd != nil {
-			std = noiseStd[first*size : end*size]
+			r.noiseStd = noiseStd[first*size : end*size]
 		}
-		v.applySpectral(dst[first*out:end*out], data[first*size:end*size], std, gaps, threads)
+		v.applySpectral(dst[first*out:end*out], r, threads)
 	}
 }

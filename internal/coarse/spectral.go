@@ -1,6 +1,8 @@
 package coarse
 
 import (
+	"slices"
+
 	"github.com/vinet-project/vinet/internal/forward"
 	"github.com/vinet-project/vinet/internal/kernels"
 )
@@ -10,8 +12,10 @@ const (
 	// together have at most reweightEntries, so that they stay in the cache.
 	reweightSteps   = 3
 	reweightEntries = 1 << 20
-	// unfactoredSteps are taken round gaps whose pattern is too costly to factorise.
+	// unfactoredSteps are taken round gaps whose pattern is too costly to factorise, and round outliers.
 	unfactoredSteps = 12
+	// mostLoadings bounds the H·Bᵀ that is formed to speed those round outliers.
+	mostLoadings = 1 << 24
 	// leastVariance is the share of the mean variance that is added to each datum's,
 	// so that none dominates and the steps converge.
 	leastVariance = 0.05
@@ -32,8 +36,18 @@ func (v *Inverse) basis() *forward.Matrix {
 	return &forward.Matrix{Rows: len(v.Spectrum), Cols: len(v.Mean), Values: v.Basis}
 }
 
-// applySpectral takes cases of which all have gaps, or none.
-func (v *Inverse) applySpectral(dst, data, noiseStd []float32, gaps bool, threads int) {
+// A run is cases of which all have gaps, or none.
+type run struct {
+	data, noiseStd []float32
+	trusted        []float32 // the data, with gaps for the distrusted readings too
+	gaps, wary     bool
+}
+
+func (v *Inverse) applySpectral(dst []float32, r run, threads int) {
+	data, noiseStd, gaps := r.data, r.noiseStd, r.gaps
+	if v.Kind == TSVD {
+		data = r.trusted
+	}
 	size, maps, rank := v.Data(), len(v.Mean), len(v.Spectrum)
 	cases := len(data) / size
 	buffer := kernels.Borrow((2*size + maps + 4*rank + 1) * cases)
@@ -43,7 +57,10 @@ func (v *Inverse) applySpectral(dst, data, noiseStd []float32, gaps bool, thread
 		trust: buffer.Take(size * cases), images: buffer.Take(size * cases), fields: buffer.Take(maps * cases),
 		modes: buffer.Take(rank * cases), gradients: buffer.Take(rank * cases), changes: buffer.Take(rank * cases),
 	}
-	for i, d := range data {
+	if s.direct = v.Loadings; r.wary && v.Kind != Regression && size*rank <= mostLoadings {
+		s.direct = v.loadings()
+	}
+	for i, d := range r.trusted {
 		w := v.Weights[i%size]
 		if s.images[i] = (d - v.Offset[i%size]) * w * w; Missing(d) { // w·w alone could overflow
 			s.images[i] = 0
@@ -56,10 +73,13 @@ func (v *Inverse) applySpectral(dst, data, noiseStd []float32, gaps bool, thread
 		if v.Kind == Regression || v.Kind == Tikhonov && (gaps || noiseStd != nil && len(v.Operator.Values)+len(v.Basis) <= reweightEntries) {
 			steps = reweightSteps
 		}
+		if r.wary {
+			steps = unfactoredSteps
+		}
 		for c := range cases {
-			lambda := v.damping(data, noiseStd, c, gaps)
+			lambda := v.damping(r.trusted, noiseStd, c, gaps || r.wary)
 			if s.damping[c] = dampingFactor * lambda; gaps {
-				if s.factors[c] = v.factorFor(data[c*size:][:size], s.damping[c]); s.factors[c] == nil {
+				if s.factors[c] = v.factorFor(r.data[c*size:][:size], s.damping[c]); s.factors[c] == nil {
 					steps = unfactoredSteps
 				}
 			}
@@ -111,17 +131,35 @@ type modeSystem struct {
 	factors                   []*factor // nil for a case whose gaps, if any, are not factorised
 	modes, gradients, changes []float32
 	fields, images            []float32 // work space
+	direct                    []float32 // H·Bᵀ, or nil if it is applied in two steps
 }
 
-func (v *Inverse) loadings() *forward.Matrix {
-	return &forward.Matrix{Rows: v.Data(), Cols: len(v.Spectrum), Values: v.Loadings}
+// loadings returns H·Bᵀ, which it forms only once.
+func (v *Inverse) loadings() []float32 {
+	v.formed.once.Do(func() { v.formed.loadings = v.formLoadings() })
+	return v.formed.loadings
+}
+
+func (v *Inverse) formLoadings() []float32 {
+	if v.Kind == Regression {
+		return slices.Clone(v.Loadings)
+	}
+	size, rank := v.Data(), len(v.Spectrum)
+	byMode, rows := make([]float32, size*rank), make([]float32, size*rank)
+	v.Operator.Apply(byMode, v.Basis, rank)
+	kernels.Transpose(rows, byMode, rank, size)
+	return rows
+}
+
+func (v *Inverse) asMatrix(loadings []float32) *forward.Matrix {
+	return &forward.Matrix{Rows: v.Data(), Cols: len(v.Spectrum), Values: loadings}
 }
 
 // toData sets data = H·Bᵀ·modes.
 func (s *modeSystem) toData(data, modes []float32) {
 	cases := len(s.damping)
-	if s.Kind == Regression {
-		s.loadings().ApplyOn(s.threads, data, modes, cases)
+	if s.direct != nil {
+		s.asMatrix(s.direct).ApplyOn(s.threads, data, modes, cases)
 		return
 	}
 	s.basis().ApplyTransposeOn(s.threads, s.fields, modes, cases)
@@ -131,8 +169,8 @@ func (s *modeSystem) toData(data, modes []float32) {
 // toModes is the transpose of toData.
 func (s *modeSystem) toModes(modes, data []float32) {
 	cases := len(s.damping)
-	if s.Kind == Regression {
-		s.loadings().ApplyTransposeOn(s.threads, modes, data, cases)
+	if s.direct != nil {
+		s.asMatrix(s.direct).ApplyTransposeOn(s.threads, modes, data, cases)
 		return
 	}
 	s.Operator.ApplyTransposeOn(s.threads, s.fields, data, cases)

@@ -10,7 +10,7 @@ func (v *Inverse) Surprise(data []float32) float64 {
 	if HasGaps(data) {
 		return 0
 	}
-	lambda, loadings := v.Floor+v.Strength, v.loadings()
+	lambda, loadings := v.Floor+v.Strength, v.asMatrix(v.Loadings)
 	work, modes := make([]float32, len(data)), make([]float32, len(v.Spectrum))
 	for i, w := range v.Weights {
 		work[i] = (data[i] - v.Offset[i]) * w * w

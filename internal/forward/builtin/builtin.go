@@ -26,3 +26,6 @@ func (s *Spec) Open(grid field.Grid) (forward.Map, forward.Layout, error) {
 	m, err := s.EIT.Open(grid)
 	return m, s.EIT.Layout(), err
 }
+
+// SensorData is that of [forward.Sensed], for a spec that opens.
+func (s *Spec) SensorData() [][]int { return s.EIT.SensorData() }

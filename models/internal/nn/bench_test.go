@@ -79,12 +79,12 @@ func benchmarkPeer(b *testing.B, threads int) {
 	}
 	b.Run("step_unet", func(b *testing.B) {
 		benchmarkSteps(b, threads, 8, 152, kernels.Lanes, 4, true, func(g *Graph, x *Node) *Node {
-			return g.Loss(g.Head("head", g.UNet(x, []int{16, 32, 64, 128}, false)), likelihood)
+			return g.Loss(g.Head("head", g.UNet(x, []int{16, 32, 64, 128}, Extras{})), likelihood)
 		})
 	})
 	b.Run("step_fno", func(b *testing.B) {
 		benchmarkSteps(b, threads, 8, 152, kernels.Lanes, 4, true, func(g *Graph, x *Node) *Node {
-			return g.Loss(g.Head("head", g.FNO(x, 32, 12, 4)), likelihood)
+			return g.Loss(g.Head("head", g.FNO(x, 32, 12, 4, Extras{})), likelihood)
 		})
 	})
 }

@@ -9,9 +9,14 @@ func (g *Graph) Context(name string, x *Node) *Node {
 	return g.Shift(x, g.Dense(name+".write", x.Channels, Linear, summary))
 }
 
-// UNet adds a U-Net with one level for each width, two convolutions a level and,
-// if asked, a [Graph.Context] in its lowest. The result has the first width.
-func (g *Graph) UNet(x *Node, widths []int, context bool) *Node {
+// Extras are the parts that a plain U-Net or FNO lacks.
+type Extras struct {
+	Context  bool // a [Graph.Context] in a U-Net's lowest level
+	Position bool // a [Graph.Position] in each level of a U-Net, or after an FNO's lifting
+}
+
+// UNet adds a U-Net with one level for each width, and two convolutions a level. The result has the first width.
+func (g *Graph) UNet(x *Node, widths []int, extras Extras) *Node {
 	var skips []*Node
 	for level, width := range widths {
 		if level > 0 {
@@ -19,7 +24,10 @@ func (g *Graph) UNet(x *Node, widths []int, context bool) *Node {
 			x = g.Pool(x)
 		}
 		x = g.Conv(fmt.Sprintf("down%d.first", level), width, x)
-		if context && level == len(widths)-1 {
+		if extras.Position {
+			x = g.Position(fmt.Sprintf("down%d.position", level), x)
+		}
+		if extras.Context && level == len(widths)-1 {
 			x = g.Context("context", x)
 		}
 		x = g.Conv(fmt.Sprintf("down%d.second", level), width, x)
@@ -33,8 +41,10 @@ func (g *Graph) UNet(x *Node, widths []int, context bool) *Node {
 }
 
 // FNO adds the lifting and the Fourier layers of a Fourier neural operator.
-func (g *Graph) FNO(x *Node, width, modes, layers int) *Node {
-	x = g.Dense("lift", width, Linear, x)
+func (g *Graph) FNO(x *Node, width, modes, layers int, extras Extras) *Node {
+	if x = g.Dense("lift", width, Linear, x); extras.Position {
+		x = g.Position("position", x)
+	}
 	for i := range layers {
 		x = g.Fourier(fmt.Sprint("fourier", i), modes, x)
 	}

@@ -57,7 +57,8 @@ func TestGradientsByFiniteDifferences(t *testing.T) {
 		"one node feeds three": func(g *Graph, x *Node) *Node {
 			return g.Dense("c", 16, GELU, g.Dense("a", 16, GELU, x), g.Dense("b", 16, GELU, x), x)
 		},
-		"unet": func(g *Graph, x *Node) *Node { return g.UNet(x, []int{16, 32}, true) },
+		"unet":     func(g *Graph, x *Node) *Node { return g.UNet(x, []int{16, 32}, Extras{Context: true}) },
+		"position": func(g *Graph, x *Node) *Node { return g.FNO(x, 16, 2, 1, Extras{Position: true}) },
 	}
 	for _, path := range kernels.Paths() {
 		for name, build := range networks {
@@ -102,6 +103,9 @@ func checkGradient(t *testing.T, rng *rand.Rand, g *Graph, total *float64) {
 	}
 	for _, p := range g.weights.Params {
 		for _, part := range [][2]int{{0, p.Rows * p.Cols}, {p.Rows * p.Cols, p.size}} {
+			if part[0] == part[1] {
+				continue // a position has no matrix
+			}
 			values, own := p.Values[part[0]:part[1]], gradient[p.offset+part[0]:p.offset+part[1]]
 			saved, direction := slices.Clone(values), make([]float32, len(values))
 			for i := range direction {
@@ -203,7 +207,7 @@ func TestTrainingDescendsAndIgnoresTheThreadCount(t *testing.T) {
 		for i := range graphs {
 			g := NewGraph(weights)
 			graphs[i], inputs[i] = g, g.Input(kernels.Images{Count: 1, Rows: 7, Cols: 7}, 16)
-			loss := g.Loss(g.Head("head", g.UNet(inputs[i], []int{16, 16}, true)), squaredError(&totals[i]))
+			loss := g.Loss(g.Head("head", g.UNet(inputs[i], []int{16, 16}, Extras{Context: true, Position: true})), squaredError(&totals[i]))
 			weights.Initialise("test")
 			must(t, g.Compile(loss))
 		}
