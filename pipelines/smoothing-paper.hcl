@@ -1,5 +1,5 @@
 # The smoothing problem as the paper sets it up: its two phases, loss, networks and tables.
-# By default it keeps the method and cuts only what sets the cost, which local.recipe lists.
+# By default it keeps the method and cuts what sets the cost: local.recipe lists every change.
 # `--var scale=1` runs the paper's whole recipe, which takes days on a laptop.
 
 variable "seed" {
@@ -18,6 +18,12 @@ variable "scale" {
   default     = null
 }
 
+variable "threshold" {
+  description = "That of the networks' TSVD: 0.1, or the paper's 1 in its own recipe."
+  type        = number
+  default     = null
+}
+
 locals {
   ripples = { type1 = 0, type2 = 0.2 } # of the mean; type 2 is never seen in training
 }
@@ -26,6 +32,7 @@ locals {
   epoch = 500 * coalesce(var.scale, 1) # steps
   paper = {
     cases         = 1000
+    threshold     = 1
     dnet_widths   = [64, 128, 256]
     snet_width    = 64
     unet_widths   = [64, 128, 256, 512]
@@ -39,6 +46,7 @@ locals {
   }
   small = {
     cases         = 4000
+    threshold     = 0.1 # not for cost: at 1, the 20 modes that are left hold too little
     dnet_widths   = [16, 32]
     snet_width    = 16
     unet_widths   = [16, 16, 32, 48, 64] # narrow, but deep enough to see the whole field
@@ -136,7 +144,7 @@ stage "train_enet" "main" {
   cells    = 100
   coarse_inverse "tsvd" {
     cells     = 30
-    threshold = 1
+    threshold = coalesce(var.threshold, local.recipe.threshold)
   }
   network {
     kind    = each.key

@@ -88,8 +88,10 @@ func (s *invert) runModel(ctx context.Context, job *pipeline.Job, d *stored.Data
 		distrusted = append(distrusted, result.Distrusted...)
 		job.Progress(first+len(result.Misfit), d.Count)
 	}
-	if note := readings.DistrustNote(distrusted); note != "" {
+	if note := readings.DistrustNote(distrusted); readings.AnySensor(distrusted) {
 		job.Log.Warn().Msg(note)
+	} else if note != "" {
+		job.Log.Info().Msg(note)
 	}
 	// A few simulated cases fall outside the calibrated range by chance.
 	if warned := int(floats.Sum(record.Warned())); warned > 0 && (d.Measured || warned > d.Count/10) {

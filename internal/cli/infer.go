@@ -166,8 +166,10 @@ func (a *app) infer(cmd *cobra.Command, in *inference) error {
 	if err := atomicfile.Replace(in.out, func(w io.Writer) error { return in.output.WriteResult(w, result, model.Layout()) }); err != nil {
 		return err
 	}
-	if note := readings.DistrustNote(result.Distrusted); note != "" {
+	if note := readings.DistrustNote(result.Distrusted); readings.AnySensor(result.Distrusted) {
 		a.log.Warn().Msg(in.source.Name + ": " + note)
+	} else if note != "" {
+		a.log.Info().Msg(in.source.Name + ": " + note)
 	}
 	a.warnOfCases(in.source.Name, result.Warnings)
 	a.log.Info().Int("cases", count).Str("path", in.out).Msg("wrote the result")

@@ -58,6 +58,11 @@ func Blame(distrusted []bool, data []float32, layout forward.Layout, sensors [][
 	return d
 }
 
+// AnySensor reports whether a whole sensor is distrusted in any case. A few single readings always are, by chance.
+func AnySensor(cases []Distrust) bool {
+	return slices.ContainsFunc(cases, func(d Distrust) bool { return len(d.Sensors) > 0 })
+}
+
 // DistrustNote names the sensors that are distrusted in the most cases, and counts the
 // other distrusted readings. It returns "" if there are none of either.
 func DistrustNote(cases []Distrust) string {
