@@ -8,7 +8,7 @@ variable "seed" {
 
 variable "steps" {
   description = "The length of each model's training."
-  default     = 2000
+  default     = 1600
 }
 
 problem "matrix" "scanner" {

@@ -13,7 +13,7 @@ variable "python" {
 
 variable "training_cases" {
   description = "The number of simulated aquifers to train on."
-  default     = 20000
+  default     = 100000
 }
 
 variable "effort" {
@@ -22,7 +22,7 @@ variable "effort" {
 }
 
 locals {
-  noise = 0.1 # in the logarithm of a head, so a tenth of it
+  noise = 0.03 # in the logarithm of a head, so 3% of it
   sets  = { aquifers = 200 }
 }
 
@@ -84,8 +84,11 @@ stage "noise" "test" {
 # The network
 
 stage "train_enet" "main" {
-  for_each  = { unet = 7000 }
-  data      = stage.noise.train
+  for_each = { unet = 7000 }
+  data     = stage.noise.train
+  network {
+    position = true # the wells are always in the same places
+  }
   steps     = ceil(each.value * var.effort)
   keep_best = true
   seed      = var.seed

@@ -17,6 +17,11 @@ variable "training_cases" {
   default     = 40000
 }
 
+variable "test_cases" {
+  description = "The number of cases in each test set."
+  default     = 200
+}
+
 variable "effort" {
   description = "Scales the length of the training."
   default     = 1
@@ -115,7 +120,7 @@ stage "sample" "test" {
     materials = local.materials
     size      = local.objects
   }
-  count = 200
+  count = var.test_cases
   seed  = "${each.key}-${var.seed}"
 }
 

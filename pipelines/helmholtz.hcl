@@ -10,6 +10,11 @@ variable "noise_level" {
   default     = 0.05
 }
 
+variable "test_cases" {
+  description = "The number of cases in each test set."
+  default     = 100
+}
+
 variable "effort" {
   description = "Scales the length of ENet's training."
   default     = 1
@@ -75,7 +80,7 @@ stage "sample" "test" {
   prior "bumps_in_ring" {
     bumps = each.value
   }
-  count = 100
+  count = var.test_cases
   seed  = "${each.key}-${var.seed}"
 }
 

@@ -11,6 +11,11 @@ variable "noise_level" {
   default     = 0.1
 }
 
+variable "test_cases" {
+  description = "The number of cases in each test set."
+  default     = 400
+}
+
 variable "effort" {
   description = "Scales the length of ENet's training."
   default     = 1
@@ -67,7 +72,7 @@ stage "sample" "test" {
   prior "gaussian" {
     ripple = each.value
   }
-  count = 400
+  count = var.test_cases
   seed  = "${each.key}-${var.seed}"
 }
 

@@ -16,6 +16,11 @@ variable "training_cases" {
   default     = 8000
 }
 
+variable "test_cases" {
+  description = "The number of cases in each test set."
+  default     = 200
+}
+
 variable "effort" {
   description = "Scales the length of every training."
   default     = 1
@@ -69,7 +74,7 @@ stage "sample" "test" {
   prior "shapes" {
     shapes = each.value
   }
-  count = 200
+  count = var.test_cases
   seed  = "${each.key}-${var.seed}"
 }
 
@@ -110,7 +115,7 @@ stage "train_enet" "main" {
 }
 
 stage "train_sampler" "main" {
-  for_each = var.sampler ? { unet = 3000 } : {}
+  for_each = var.sampler ? { unet = 6000 } : {}
   model    = stage.train_enet.main[each.key]
   data     = stage.noise.train
   steps    = ceil(each.value * var.effort)
