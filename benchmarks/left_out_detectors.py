@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Scores the pipeline of tokamak.hcl by predicting detectors that were left out.
 
-usage: left_out_detectors.py DATA_FOLDER WORK_FOLDER [SEED]
+usage: left_out_detectors.py DATA_FOLDER WORK_FOLDER [SEED [positive]]
 
 DATA_FOLDER holds projections.npy and signals_data.npy. Needs NumPy, and vinet on the PATH.
+With "positive", no method may give a negative emission.
 """
 
 import subprocess
@@ -23,6 +24,7 @@ stage "invert" "tikhonov" {{
   method "tikhonov" {{
     penalty  = "matern"
     strength = each.value
+    bounds   = var.positive ? [0, null] : null
   }}
 }}
 """
@@ -32,7 +34,8 @@ def vinet(folder: Path, *args: str) -> None:
     subprocess.run(["vinet", *args, "--quiet"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
-def main(data: Path, work: Path, seed: str) -> None:
+def main(data: Path, work: Path, seed: str, positive: bool) -> None:
+    variables = [f"--var=seed={seed}", f"--var=positive={str(positive).lower()}"]
     pipeline = PIPELINE.read_text(encoding="utf-8")
     operator, signals = np.load(data / "projections.npy"), np.load(data / "signals_data.npy")
     peaks = signals.max(axis=0)
@@ -48,9 +51,9 @@ def main(data: Path, work: Path, seed: str) -> None:
         np.save(folder / "projections.npy", operator[~left_out])
         np.save(folder / "signals_data.npy", signals[~left_out])
         (folder / "fold.hcl").write_text(pipeline + BASELINES, encoding="utf-8")
-        vinet(folder, "run", "fold.hcl", f"--var=seed={seed}")
+        vinet(folder, "run", "fold.hcl", *variables)
         for name, address in stages.items():
-            vinet(folder, "export", "fold.hcl", address, "--to", "estimate.npz", f"--var=seed={seed}")
+            vinet(folder, "export", "fold.hcl", address, "--to", "estimate.npz", *variables)
             mean = np.load(folder / "estimate.npz")["mean"]
             predicted[name][left_out] = np.einsum("dyx,cyx->dc", operator[left_out], mean)
             negative[name] += float((mean < 0).mean()) / FOLDS
@@ -60,6 +63,6 @@ def main(data: Path, work: Path, seed: str) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (3, 4):
+    if len(sys.argv) not in (3, 4, 5) or sys.argv[4:] not in ([], ["positive"]):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]), Path(sys.argv[2]), [*sys.argv, "1"][3])
+    main(Path(sys.argv[1]), Path(sys.argv[2]), [*sys.argv, "1"][3], "positive" in sys.argv[4:])

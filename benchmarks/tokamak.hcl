@@ -5,6 +5,11 @@ variable "seed" {
   default = 1
 }
 
+variable "positive" {
+  description = "Whether the emission is taken to be positive."
+  default     = false
+}
+
 problem "matrix" "cameras" {
   path = "projections.npy"
 }
@@ -14,16 +19,24 @@ stage "load_data" "shot" {
   path    = "signals_data.npy"
 }
 
-stage "sample" "plasmas" {
+stage "sample" "signed" {
   prior "matern" {
     std = 0.3
   }
   count = 4000
 }
 
+stage "sample" "positive" {
+  prior "lognormal" {
+    median = 0.02
+    std    = 1.8
+  }
+  count = 4000
+}
+
 stage "simulate" "plasmas" {
   problem = problem.matrix.cameras
-  fields  = stage.sample.plasmas
+  fields  = var.positive ? stage.sample.positive : stage.sample.signed
 }
 
 stage "noise" "plasmas" {
@@ -32,9 +45,14 @@ stage "noise" "plasmas" {
 }
 
 stage "train_enet" "main" {
-  data  = stage.noise.plasmas
-  steps = 1000
-  seed  = var.seed
+  data = stage.noise.plasmas
+  network {
+    widths = var.positive ? [16, 32] : [32, 48, 64]
+    rounds = var.positive ? 4 : 1
+  }
+  bounds = var.positive ? [0, null] : null
+  steps  = 1000
+  seed   = var.seed
 }
 
 stage "invert" "shot" {

@@ -13,7 +13,7 @@ import (
 // The candidates for the sampler's Pull and Spread.
 var (
 	pulls   = []float64{0, 0.5, 2, 8, 32}
-	spreads = []float64{0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.5}
+	spreads = []float64{0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.2, 1.35, 1.5}
 )
 
 const (
@@ -54,8 +54,11 @@ func (m *Model) calibrateSampler(ctx context.Context, from *source, threads int)
 	}
 	s, least := &m.sampler.settings, math.Inf(1)
 	for candidate := range coverages[0] {
-		if gap := coverageGap(coverages, candidate); gap < least {
-			s.Pull, s.Spread, least = pulls[candidate/len(spreads)], spreads[candidate%len(spreads)], gap
+		// So few cases cannot tell near candidates apart, and then the flow's own spread is the better guess.
+		const likelyChange = 0.07
+		pull, spread := pulls[candidate/len(spreads)], spreads[candidate%len(spreads)]
+		if gap := coverageGap(coverages, candidate) + square((spread-1)/likelyChange); gap < least {
+			s.Pull, s.Spread, least = pull, spread, gap
 		}
 	}
 	return nil

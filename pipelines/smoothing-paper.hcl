@@ -19,7 +19,7 @@ variable "scale" {
 }
 
 variable "threshold" {
-  description = "That of the networks' TSVD: 0.1, or the paper's 1 in its own recipe."
+  description = "That of the networks' TSVD: 0.2, or the paper's 1 in its own recipe."
   type        = number
   default     = null
 }
@@ -46,13 +46,13 @@ locals {
   }
   small = {
     cases         = 4000
-    threshold     = 0.1 # not for cost: at 1, the 20 modes that are left hold too little
-    dnet_widths   = [16, 32]
+    threshold     = 0.2 # not for cost: at 1, the 20 modes that are left hold too little
+    dnet_widths   = [16, 32, 48]
     snet_width    = 16
     unet_widths   = [16, 16, 32, 48, 64] # narrow, but deep enough to see the whole field
-    fno_width     = 16
+    fno_width     = 32
     fno_modes     = 12
-    steps         = { dnet = 1000, unet = 2000, fno = 2000 }
+    steps         = { dnet = 10000, unet = 1500, fno = 2500 }
     batch         = 4
     optimiser     = "muon"
     learning_rate = 0.004

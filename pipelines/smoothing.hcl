@@ -122,11 +122,12 @@ stage "train_enet" "main" {
 }
 
 stage "train_sampler" "main" {
-  for_each = var.sampler ? { unet = 500 } : {}
-  model    = stage.train_enet.main[each.key]
-  data     = stage.noise.train
-  steps    = ceil(each.value * var.effort)
-  seed     = var.seed
+  for_each   = var.sampler ? { unet = 2500 } : {}
+  model      = stage.train_enet.main[each.key]
+  data       = stage.noise.train
+  steps      = ceil(each.value * var.effort)
+  flow_steps = 4 # errors that are nearly Gaussian need fewer
+  seed       = var.seed
 }
 
 # Comparison
