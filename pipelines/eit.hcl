@@ -146,7 +146,7 @@ stage "noise" "test" {
 # The network
 
 stage "train_enet" "main" {
-  for_each = { unet = 3000 }
+  for_each = { unet = 5500 }
   data     = stage.noise.train
   coarse_inverse "regression" {
     cells = 31

@@ -44,7 +44,7 @@ locals {
     unet_widths   = [16, 16, 32, 48, 64, 96] # narrow, but deep enough to see the whole field
     fno_width     = 32
     fno_modes     = 12
-    steps         = { dnet = 1000, unet = 3000, fno = 4000 }
+    steps         = { dnet = 1000, unet = 9000, fno = 6000 }
     batch         = 4
     optimiser     = "muon"
     learning_rate = 0.004
