@@ -47,7 +47,7 @@ func stageTypes() []pipeline.Type {
 			Doc: "Adds Gaussian noise to data and, if asked, errors of gain, outliers and gaps. Training draws fresh noise by the same recipe at each step."},
 		{Name: "train_dnet", Kind: "dnet", Version: 2, Settings: &trainDNet{},
 			Doc: "The first phase: trains DNet, which cleans the data, and SNet, which estimates their noise."},
-		{Name: "train_enet", Kind: "model", Version: 3, Settings: &trainENet{},
+		{Name: "train_enet", Kind: "model", Version: 4, Settings: &trainENet{},
 			Doc: "The second phase: trains ENet on a coarse classical inverse, with DNet frozen, and calibrates its band. The result is a whole model."},
 		{Name: "train_sampler", Kind: "model", Version: 1, Settings: &trainSampler{},
 			Doc: "Adds a sampler to a model: a generative model of its error, whose samples are whole fields that fit the data. Regions need one."},

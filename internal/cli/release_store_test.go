@@ -86,6 +86,8 @@ func readArray(f *folder, r *npz.Reader, name string) []complex128 {
 		return readArrayAs(f, r, name, func(x float32) complex128 { return complex(float64(x), 0) })
 	case "<c8":
 		return readArrayAs(f, r, name, func(x complex64) complex128 { return complex128(x) })
+	case "|b1":
+		return readArrayAs(f, r, name, func(x bool) complex128 { return map[bool]complex128{true: 1}[x] })
 	case "<i8":
 		return readArrayAs(f, r, name, func(x int64) complex128 { return complex(float64(x), 0) })
 	}
@@ -107,6 +109,9 @@ func (f *folder) hasArrays(gotPath, wantPath string, tolerance float64) {
 		var difference, size float64
 		values := readArray(f, got, name)
 		for i, x := range readArray(f, want, name) {
+			if cmplx.IsNaN(x) && cmplx.IsNaN(values[i]) { // the noise of a missing reading
+				continue
+			}
 			difference, size = math.Hypot(difference, cmplx.Abs(values[i]-x)), math.Hypot(size, cmplx.Abs(x))
 		}
 		if !(difference <= tolerance*size) {
@@ -275,4 +280,18 @@ func TestReleaseModel(t *testing.T) {
 	// CPU paths differ by 4e-7. This DNet changes its data by only 3e-3, so a wider tolerance would hide a fault in it.
 	const tolerance = 1e-5
 	f.hasArrays(f.path("got.npz"), formatWant, tolerance)
+}
+
+// TestReleaseModelsOfFormat2 opens a folder of the second release, written with VINET_CPU=generic.
+// Its models have every part that format 2 added, and want/ holds their answers to their own data.
+func TestReleaseModelsOfFormat2(t *testing.T) {
+	t.Parallel()
+	f := unpacked(t, "testdata/format2/experiment.zip")
+	f.start("cache", "verify").exits(0, "all are sound")
+	for _, name := range []string{"tank", "matrix", "pairs"} {
+		f.start("export", "p.hcl", `stage.train_sampler.all["`+name+`"]`, "--to", "m.safetensors").exits(0)
+		f.start("export", "p.hcl", `stage.noise.all["`+name+`"]`, "--to", "d.npz").exits(0)
+		f.start("infer", "--model", "m.safetensors", "d.npz", "--array", "data", "--samples", "2", "--out", "got.npz").exits(0)
+		f.hasArrays(f.path("got.npz"), f.path("want/"+name+".npz"), 1e-4)
+	}
 }
